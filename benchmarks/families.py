@@ -1,0 +1,32 @@
+"""Fresh networks like the five families in tests/reference."""
+
+import json
+from pathlib import Path
+
+import simulator
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+_UNEQUAL = {"users.demand": {"min": 40, "max": 400}}
+FAMILIES = {
+    "paper": ("paper", {}),
+    "balanced": ("balanced", {}),
+    "charged": ("charged", {}),
+    "mixed": (
+        "balanced",
+        {**_UNEQUAL, "users.battery": {"min": 0, "max": "1 nJ"}, "users.capacity": {"min": "0.2 nJ", "max": "2 nJ"}},
+    ),
+    "crowded": ("charged", {**_UNEQUAL, "radio.self_interference": 1e-13, "radio.constant_rate": "2 Mbps"}),
+}
+
+
+def fresh(family, cells, users_per_cell, seed):
+    preset, values = FAMILIES[family]
+    values = values | {"layout.cells": cells, "layout.users_per_cell": users_per_cell}
+    if family == "crowded":
+        values["layout.radius"] = 10 + 12.5 * cells**0.5
+    return simulator.load_scenario(preset, values).network(seed)
+
+
+def reference(name):
+    return simulator.load_network(REFERENCE / f"{name}.json")

@@ -1,0 +1,122 @@
+"""A discrete-event simulator for multi-cell, full-duplex wireless powered communication networks.
+
+Everything in `__all__` is kept for ever; all else is private. Names load on first use, so that
+importing the package costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simulator.base.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from simulator import plots
+    from simulator.api.bounds import certify, conflict_graph, lower_bound
+    from simulator.api.plan import plan, power_control
+    from simulator.api.simulate import simulate
+    from simulator.api.validate import validate
+    from simulator.base.errors import InputError, InputWarning, SchedulerError
+    from simulator.campaign.campaign import Campaign, load_campaign
+    from simulator.campaign.sweep import sweep
+    from simulator.engine.judge import Violation
+    from simulator.files.curve import load_curve
+    from simulator.files.network_file import load_network, save_network
+    from simulator.files.run import Run, load_run
+    from simulator.files.scenario import Scenario, load_scenario
+    from simulator.files.schedule_file import load_schedule, save_schedule
+    from simulator.model.fitting import HarvesterFit, fit_harvester
+    from simulator.model.harvester import LinearHarvester, LogisticHarvester, TableHarvester
+    from simulator.model.network import Network
+    from simulator.model.radio import Radio
+    from simulator.model.schedule import Schedule, Unserved
+    from simulator.scheduling.bounds.certificate import Certificate
+    from simulator.scheduling.scheduler import Scheduler
+    from simulator.scheduling.slots import Infeasible, Slot, Wait
+    from simulator.scheduling.state import State
+    from simulator.views.explain import explain
+    from simulator.views.report import report
+
+_HOMES = {
+    "api.bounds": "certify conflict_graph lower_bound",
+    "api.plan": "plan power_control",
+    "api.simulate": "simulate",
+    "api.validate": "validate",
+    "base.errors": "InputError InputWarning SchedulerError",
+    "campaign.campaign": "Campaign load_campaign",
+    "campaign.sweep": "sweep",
+    "engine.judge": "Violation",
+    "files.curve": "load_curve",
+    "files.network_file": "load_network save_network",
+    "files.run": "Run load_run",
+    "files.scenario": "Scenario load_scenario",
+    "files.schedule_file": "load_schedule save_schedule",
+    "model.fitting": "HarvesterFit fit_harvester",
+    "model.harvester": "LinearHarvester LogisticHarvester TableHarvester",
+    "model.network": "Network",
+    "model.radio": "Radio",
+    "model.schedule": "Schedule Unserved",
+    "scheduling.bounds.certificate": "Certificate",
+    "scheduling.scheduler": "Scheduler",
+    "scheduling.slots": "Infeasible Slot Wait",
+    "scheduling.state": "State",
+    "views.explain": "explain",
+    "views.report": "report",
+}
+__all__ = [
+    "Campaign",
+    "Certificate",
+    "HarvesterFit",
+    "Infeasible",
+    "InputError",
+    "InputWarning",
+    "LinearHarvester",
+    "LogisticHarvester",
+    "Network",
+    "Radio",
+    "Run",
+    "Scenario",
+    "Schedule",
+    "Scheduler",
+    "SchedulerError",
+    "Slot",
+    "State",
+    "TableHarvester",
+    "Unserved",
+    "Violation",
+    "Wait",
+    "__version__",
+    "certify",
+    "conflict_graph",
+    "explain",
+    "fit_harvester",
+    "load_campaign",
+    "load_curve",
+    "load_network",
+    "load_run",
+    "load_scenario",
+    "load_schedule",
+    "lower_bound",
+    "plan",
+    "plots",
+    "power_control",
+    "report",
+    "save_network",
+    "save_schedule",
+    "simulate",
+    "sweep",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("simulator.plots")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = value = getattr(importlib.import_module(f"simulator.{home}"), name)
+            return value
+    raise AttributeError(f"module 'simulator' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,81 @@
+"""Lower bounds, gaps and the conflict graph."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator.api.plan import Job, is_built_in, prepare
+from simulator.base.errors import InputError
+from simulator.model.schedule import Schedule
+from simulator.scheduling.admission import admit
+from simulator.scheduling.bounds.certificate import Certificate, certificate, has_paper_form
+from simulator.scheduling.catalogue import Choice
+from simulator.scheduling.power import NEVER_S
+from simulator.scheduling.state import State, planning_state
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from simulator.files.scenario import Target
+
+_NOBODY = Choice("bound", None)
+
+
+def certify(
+    target: "Target", rate: str | None = None, *, seed: int | None = None, effort: float | None = None
+) -> Certificate:
+    """Every lower bound on the length of a schedule of the paper's form for the users who can be served."""
+    job = bound_job(target, rate, seed, effort)
+    return certificate(servable(job)[0], True, job.effort)
+
+
+def lower_bound(
+    target: "Target", rate: str | None = None, *, seed: int | None = None, effort: float | None = None
+) -> float:
+    """The largest of `certify`'s bounds, in seconds. The rate defaults to continuous."""
+    return certify(target, rate, seed=seed, effort=effort).lower_bound_s
+
+
+def conflict_graph(target: "Target", *, seed: int | None = None) -> "nx.Graph[str]":
+    """Users who can be served at constant rate, joined where two can never share a slot.
+
+    Nodes have the attributes `hap` and `airtime_s`; edges have `same_cell`.
+    """
+    import networkx as nx
+
+    from simulator.scheduling.bounds.conflicts import conflicts
+
+    state = servable(prepare(target, _NOBODY, "constant", seed))[0]
+    network, links = state.network, state._links
+    graph = conflicts(links, np.array(state.waiting, dtype=np.int64), NEVER_S)
+    for user, data in graph.nodes(data=True):
+        data.update(hap=network.hap_ids[network.cell[user]], airtime_s=float(links.users["airtime_s"][user]))
+    for one, other, data in graph.edges(data=True):
+        data["same_cell"] = bool(network.cell[one] == network.cell[other])
+    return nx.relabel_nodes(graph, {user: network.user_ids[user] for user in graph})
+
+
+def bound_job(target: "Target", rate: str | None, seed: int | None, effort: float | None) -> Job:
+    job = prepare(target, _NOBODY, rate, seed, effort)
+    if not job.conditions.ideal:
+        raise InputError(
+            "a bound is proven only for one ideal frame; leave the keys of hardware, frames, control and faults unset"
+        )
+    return job
+
+
+def servable(job: Job) -> tuple[State, dict[int, str]]:
+    return admit(planning_state(job.network, job.rate, job.conditions), job.conditions.like_for_like)
+
+
+def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: float = 1e-6) -> dict[str, Any] | None:
+    """How far a valid schedule can be from the optimum, or None where nothing may be claimed."""
+    if not job.conditions.ideal or not len(schedule) or not has_paper_form(schedule, job.rate, tolerance):
+        return None
+    if job.choice.name == "exact" and is_built_in(job):
+        return {"lower_bound_s": schedule.length_s * (1 - 2e-8), "binding": "exact", "gap": 0.0}
+    found = certificate(servable(job)[0], every_bound, job.effort)
+    if not found.lower_bound_s:
+        return None
+    gap = max(schedule.length_s / found.lower_bound_s - 1, 0.0)
+    return {"lower_bound_s": found.lower_bound_s, "binding": found.binding, "gap": gap}

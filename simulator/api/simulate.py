@@ -1,0 +1,146 @@
+"""Running the engine, with its tables going to memory or streaming to a folder."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simulator.api.bounds import bound_entry
+from simulator.api.plan import Job, prepare
+from simulator.base.errors import warn
+from simulator.base.output import PathLike
+from simulator.base.version import VERSION
+from simulator.engine.controller import Controller, SchedulingController
+from simulator.engine.recorder import Recorder
+from simulator.engine.world import World
+from simulator.files import run_writer
+from simulator.files.run import Run, load_run
+from simulator.files.scenario import Scenario, Target, load_scenario
+from simulator.model.cautions import cautions
+from simulator.model.schedule import Schedule
+from simulator.scheduling.catalogue import SchedulerLike
+from simulator.scheduling.dispatch import Dispatcher
+
+TOLERANCE = 1e-6
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a run goes, and how much of it. With `numbered`, `folder` is only the name to start from."""
+
+    folder: Path | None = None
+    overwrite: bool = False
+    numbered: bool = False
+    traces: bool = True
+    bound: bool = True
+    certify: bool = False
+    progress: Progress | None = None
+
+
+def simulate(
+    target: Target,
+    scheduler: SchedulerLike | None = None,
+    *,
+    rate: str | None = None,
+    seed: int | None = None,
+    frames: int | None = None,
+    effort: float | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    traces: bool = True,
+    certify: bool = False,
+) -> Run:
+    """Simulate a network or scenario in SimPy.
+
+    With `out`, tables stream to that folder and memory stays flat. Without `traces`, only the
+    summary, frames, users and violations are kept. `certify` computes every lower bound.
+    """
+    scenario = load_scenario(target, {} if frames is None else {"frames.count": frames})
+    job = prepare(scenario, scheduler, rate, seed, effort)
+    for caution in cautions(job.network):
+        warn(caution)
+    folder = None if out is None else Path(out)
+    return simulate_job(scenario, job, Output(folder, overwrite, traces=traces, certify=certify))
+
+
+def simulate_job(scenario: Scenario, job: Job, output: Output) -> Run:
+    dispatcher = Dispatcher(job.choice.start(job.seed, job.effort), job.choice.name, job.conditions)
+    return run_engine(scenario, job, lambda world: SchedulingController(world, dispatcher, job.seed), output)
+
+
+def run_engine(
+    scenario: Scenario,
+    job: Job,
+    control: Callable[[World], Controller],
+    output: Output,
+    tolerance: float = TOLERANCE,
+    epilogue: Callable[[World], dict[str, Any]] = lambda _: {},
+) -> Run:
+    """`epilogue` gives further entries for the manifest, once the engine is done."""
+    network, count = job.network, job.conditions.frames.count
+    batteries = scenario._settings.traces.batteries
+    recorder = Recorder(network, output.traces, None if batteries is None else set(batteries))
+    later = scenario._blueprint.later_networks(network, job.seed)
+    world = World(network, later, job.rate, job.conditions, job.seed, tolerance, recorder)
+    controller = control(world)
+    manifest = _manifest(scenario, job, tolerance, recorder)
+    writer = output.folder and run_writer.RunWriter(output.folder, network, manifest, output.overwrite, output.numbered)
+
+    def frame_done() -> None:
+        if writer:
+            writer.add(recorder.take(), recorder.user_rows(), recorder.summary())
+        if output.progress:
+            output.progress(world.frame + 1, count)
+
+    try:
+        world.run(controller.run(frame_done))
+        if world.halted:
+            frame_done()
+        summary = recorder.summary()
+        final = {"complete": True, "stopped": world.halted, **epilogue(world)}
+        if output.bound and job.conditions.ideal and not summary["violation_count"]:
+            final["bound"] = bound_entry(job, _as_sent(world), output.certify, tolerance)
+    except BaseException as error:
+        if writer and (writer.opened or isinstance(error, KeyboardInterrupt)):
+            # A second failure, such as the same full disk, must not hide the first.
+            with contextlib.suppress(OSError):
+                writer.flush()
+            error.add_note(f"The frames finished so far are in {writer.folder}, marked incomplete.")
+        raise
+    if writer:
+        writer.flush(**final)
+        return load_run(writer.folder)
+    rows = recorder.take() | {"users": recorder.user_rows()}
+    return Run(network, manifest | final | {"summary": summary}, rows)
+
+
+def _as_sent(world: World) -> Schedule:
+    ids = world.network.user_ids
+    rows = [(ids[b.user], b.start_s, b.duration_s, b.power_w) for b in world.bursts]
+    return Schedule.from_arrays(*(zip(*rows, strict=True) if rows else [()] * 4))
+
+
+def _manifest(scenario: Scenario, job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
+    resolved = scenario.to_dict()
+    resolved["run"] |= {"rate": job.rate, "seed": job.seed, "effort": job.effort}
+    del resolved["run"]["scheduler"]
+    resolved["frames"]["count"] = job.conditions.frames.count
+    return {
+        "format": run_writer.FORMAT,
+        "version": run_writer.VERSION,
+        "package_version": VERSION,
+        "complete": False,
+        "stopped": False,
+        "target": scenario.name,
+        "scheduler": job.choice.name,
+        "rate": job.rate,
+        "seed": job.seed,
+        "tolerance": tolerance,
+        "ideal": job.conditions.ideal,
+        "table_format": scenario._settings.traces.format,
+        "bound": None,
+        "scenario": resolved,
+        "summary": recorder.summary(),
+    }

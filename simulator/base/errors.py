@@ -1,0 +1,53 @@
+"""The errors and warnings that users see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The message names the place and the cause."""
+
+
+class SchedulerError(InputError):
+    """A scheduler raised, returned nonsense, made no progress or met its stated limit."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but the user should know how."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(place)):
+            raise
+        raise type(error)(f"{place}: {error}") from None
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0.7)
+    return by_folded[matches[0]] if matches else None
+
+
+def unknown(what: str, word: str, known: Iterable[str]) -> InputError:
+    """An error for a name that is not known, with the likely one or else the choices."""
+    names = list(known)
+    match = closest(word, names)
+    hint = f"did you mean {match!r}?" if match else f"choose from {listed(names, 12)}"
+    return InputError(f"unknown {what} {word[:200]!r}; {hint}")
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

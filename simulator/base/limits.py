@@ -1,0 +1,29 @@
+"""Sizes beyond which input is refused, before anything is allocated for it."""
+
+from simulator.base.errors import InputError
+
+USERS = 20_000
+HAPS = 2_000
+LINKS = 4_000_000
+ROWS = 5_000_000
+COLUMNS = 4_000
+FILE_BYTES = 256 * 2**20
+SCENARIO_BYTES = 2**20
+NESTING = 16
+FRAMES = 100_000_000
+GRID_POINTS = 100_000
+REALIZATIONS = 100_000_000
+# Products of a few such numbers still fit a double, so no formula overflows.
+LARGEST = 1e30
+SMALLEST = 1e-40
+
+
+def at_most(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} is more than the limit of {limit:,}")
+
+
+def network_size(users: int, haps: int) -> None:
+    at_most(users, USERS, "users")
+    at_most(haps, HAPS, "HAPs")
+    at_most(users * haps, LINKS, "links (users × HAPs)")

@@ -1,0 +1,60 @@
+"""Writing files so that a reader never meets half of one."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from simulator.base.errors import InputError
+from simulator.base.text import guard
+
+PathLike = str | os.PathLike[str]
+
+
+def write_whole(path: PathLike, content: str | bytes, *, overwrite: bool = True) -> None:
+    """Write all of `content` or nothing. Without `overwrite`, a file that differs is left alone."""
+    target = Path(path).resolve()
+    data = content.encode() if isinstance(content, str) else content
+    if target.exists():
+        if not target.is_file():
+            raise InputError(f"{path}: is not a file, so it cannot be written")
+        if not overwrite and (target.stat().st_size != len(data) or target.read_bytes() != data):
+            raise InputError(f"{path}: exists already; choose another name, or replace it with --force")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which floats read back exactly, NaN is an empty cell and no text is a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [guard(cell) if type(cell) is str else cell if cell == cell else "" for cell in row] for row in rows
+    )
+    return buffer.getvalue()
+
+
+def json_text(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, with null for a number that is not finite."""
+    return json.dumps(_finite(value), indent=indent, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

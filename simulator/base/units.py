@@ -1,0 +1,136 @@
+"""Quantities as people write them: "30 dBm" in, watts inside, "1.2 nJ" out."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from simulator.base.errors import InputError, listed
+
+
+@dataclass(frozen=True)
+class Unit:
+    """SI = value · factor · 10^exponent, after undoing decibels if the unit is in them."""
+
+    exponent: int = 0
+    decibels: bool = False
+    factor: float = 1.0
+
+    def to_si(self, value: Any) -> Any:
+        """Convert a number or an array."""
+        if self.decibels:
+            return 10.0 ** (value / 10 + self.exponent)
+        # Dividing by 1000 rounds once; multiplying by 0.001 would round twice.
+        scaled = value / 10.0**-self.exponent if self.exponent < 0 else value * 10.0**self.exponent
+        return scaled * self.factor
+
+
+_SMALL = {"": 0, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
+_LARGE = {"": 0, "k": 3, "M": 6, "G": 9}
+
+
+def _prefixed(prefixes: dict[str, int], *symbols: str) -> dict[str, Unit]:
+    return {prefix + symbol: Unit(power) for symbol in symbols for prefix, power in prefixes.items()}
+
+
+_POWER = {"W": Unit(), "dBm": Unit(-3, True), "dBW": Unit(0, True), **_prefixed(_SMALL, "W"), "kW": Unit(3)}
+UNITS: dict[str, dict[str, Unit]] = {
+    "power": _POWER,
+    "energy": _prefixed(_SMALL, "J"),
+    "time": {
+        **_prefixed(_SMALL, "s"),
+        **_prefixed({"": 0, "m": -3, "u": -6}, "sec"),
+        "seconds": Unit(),
+        "min": Unit(factor=60),
+        "h": Unit(factor=3600),
+    },
+    "frequency": _prefixed(_LARGE, "Hz"),
+    "bit rate": _prefixed(_LARGE, "bps", "bit/s", "b/s"),
+    "data size": {
+        **_prefixed(_LARGE, "bit", "bits"),
+        "byte": Unit(factor=8),
+        "bytes": Unit(factor=8),
+    },
+    "distance": {"m": Unit(), "km": Unit(3), "cm": Unit(-2), "mm": Unit(-3), "ft": Unit(factor=0.3048)},
+    "noise density": {f"{symbol}/Hz": unit for symbol, unit in _POWER.items()},
+    "inverse power": {"/W": Unit(), "1/W": Unit(), "/mW": Unit(3), "1/mW": Unit(3)},
+    "ratio": {"dB": Unit(0, True), "dBi": Unit(0, True), "%": Unit(-2), "percent": Unit(-2), "pct": Unit(-2)},
+    "level in dB": {"dB": Unit(), "dBi": Unit()},
+    "number": {},
+}
+# Real units that differ from a likely one only by case. Guessing would be off by 10^9 or by 8.
+_TRAPS = {"MW": "mW", "PW": "pW", "MJ": "mJ", "PJ": "pJ", "Ms": "ms", "Mm": "mm", "mHz": "MHz"}
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "μ": "u", "µ": "u", "Μ": "u"})
+
+
+def plain(text: str) -> str:
+    """Text with typographic minus signs, spaces and micro signs in their ASCII forms."""
+    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+
+
+def find_unit(symbol: str, kind: str) -> Unit | None:
+    """The unit of that kind, in any case; raises for a symbol whose case changes its meaning."""
+    known = UNITS[kind]
+    if symbol in known:
+        return known[symbol]
+    if _TRAPS.get(symbol) in known:
+        raise InputError(f"{symbol} is not {_TRAPS[symbol]}: did you mean {_TRAPS[symbol]!r}?")
+    if re.fullmatch(r"[kKMG]?B(ps|/s)", symbol):
+        raise InputError(f"{symbol} reads as bytes a second; write bit/s or bps")
+    return next((unit for name, unit in known.items() if name.lower() == symbol.lower()), None)
+
+
+def parse_quantity(value: object, kind: str) -> float:
+    """A quantity of that kind in SI. A bare number is SI already."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"expected a {kind}, not {value!r:.80}")
+    try:
+        number = _from_text(value, kind) if isinstance(value, str) else float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{value!r:.80} is not a finite number")
+    return number
+
+
+def _from_text(text: str, kind: str) -> float:
+    match = _NUMBER.fullmatch(plain(text))
+    if not match:
+        raise InputError(f"{text!r:.80} is not a {kind}")
+    symbol = "".join(match[2].split())
+    if not symbol:
+        return float(match[1])
+    if symbol.startswith(","):
+        raise InputError(f"{text!r:.80} has a comma; write a decimal point and no thousands separator")
+    unit = find_unit(symbol, kind)
+    if unit is not None:
+        return float(unit.to_si(float(match[1])))
+    other = next((name for name, units in UNITS.items() if symbol in units), None)
+    cause = f"is a {other}, but a {kind} belongs here" if other else "has an unknown unit"
+    raise InputError(f"{text!r:.80} {cause}; use {listed(UNITS[kind], 7) or 'a bare number'}")
+
+
+def scale_for(magnitude: float, symbol: str) -> tuple[float, str]:
+    """The power of 1000 that suits a magnitude, and the unit with its prefix."""
+    if not magnitude or not math.isfinite(magnitude):
+        return 1.0, symbol
+    step = math.floor(math.log10(abs(magnitude)) / 3 + 1e-9)
+    step = max(-6, min(step, 0 if symbol in ("s", "J", "W", "bit") else 3))
+    return 1000.0**step, "afpnµm kMG"[step + 6].strip() + symbol
+
+
+def show(value: float, symbol: str, digits: int = 3) -> str:
+    """A value with the prefix that suits it: show(4.1e-10, "J") is "410 pJ"."""
+    if math.isnan(value):
+        return "-"
+    if symbol == "dB":
+        return f"{value:.{digits}g} dB"
+    rounded = float(f"{value:.{digits}g}")
+    scale, unit = (1.0, symbol) if symbol == "bit" else scale_for(rounded, symbol)
+    return f"{rounded / scale:.{max(digits, 7)}g} {unit}"
+
+
+def decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf

@@ -1,0 +1,80 @@
+"""A quick, independent check of a planned ideal frame, for when simulating each would be too slow.
+
+It shares no code with power control: SINR, bits and energy are recomputed from the rows.
+"""
+
+import math
+
+import numpy as np
+
+from simulator.base.arrays import Floats, Ints, Records
+from simulator.base.jit import kernel
+from simulator.model.network import Network
+
+
+def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], tolerance: float) -> int:
+    """How many rules the rows break. Every user with a demand must send once, or be excused."""
+    radio = network.radio
+    sent = np.zeros(len(network.cell), np.int64)
+    for user in excused:
+        sent[user] = 1
+    constant = rate == "constant"
+    return _faults(
+        rows,
+        sent,
+        network.cell,
+        network.uplink_gain,
+        network.noise_w,
+        network.demand_bits,
+        network.initial_j,
+        network.capacity_j,
+        network.harvest_w,
+        radio.required_sinr if constant else -1.0,
+        radio.constant_rate_bps if constant else radio.bandwidth_hz,
+        radio.max_power_w,
+        tolerance,
+    )
+
+
+@kernel
+def _faults(
+    rows: Records,
+    sent: Ints,
+    cell: Ints,
+    gain: Floats,
+    noise_w: Floats,
+    demand_bits: Floats,
+    initial_j: Floats,
+    capacity_j: Floats,
+    harvest_w: Floats,
+    least_sinr: float,
+    scale_bps: float,
+    max_power_w: float,
+    tolerance: float,
+) -> int:
+    found, first, free_s = 0, 0, 0.0
+    while first < len(rows):
+        last, start_s = first, rows[first]["start_s"]
+        while last < len(rows) and rows[last]["start_s"] == start_s and rows[last]["slot"] == rows[first]["slot"]:
+            last += 1
+        found += not start_s >= free_s * (1 - 1e-15)
+        for i in range(first, last):
+            user, power_w, duration_s = rows[i]["user"], rows[i]["power_w"], rows[i]["duration_s"]
+            heard_w = noise_w[cell[user]]
+            for j in range(first, last):
+                if j != i:
+                    heard_w += rows[j]["power_w"] * gain[rows[j]["user"], cell[user]]
+                    found += cell[rows[j]["user"]] == cell[user]
+            sinr = power_w * gain[user, cell[user]] / heard_w
+            rate_bps = scale_bps * (math.log1p(sinr) / math.log(2) if least_sinr < 0 else 1.0)
+            held_j = min(capacity_j[user], initial_j[user] + harvest_w[user] * start_s)
+            found += not sinr >= least_sinr * (1 - tolerance)
+            found += not rate_bps * duration_s >= demand_bits[user] * (1 - tolerance)
+            found += not held_j + harvest_w[user] * duration_s >= power_w * duration_s * (1 - tolerance)
+            found += not power_w <= max_power_w * (1 + tolerance)
+            sent[user] += 1
+            free_s = max(free_s, start_s + duration_s)
+        first = max(last, first + 1)
+    for user in range(len(sent)):
+        found += sent[user] != (demand_bits[user] > 0)
+    return found

@@ -1,0 +1,49 @@
+"""An exact clock, and the order of events that fall on one instant.
+
+Time is a Python integer of 2^-128 s. Sums and differences of durations are then exact, so a
+microsecond slot after an hour's wait loses no digit.
+"""
+
+import heapq
+
+import simpy
+from simpy.events import EventPriority
+
+TICK_S = 2.0**-128
+_TICKS_PER_S = 2.0**128
+
+# At one instant, after SimPy's own hand-overs: senders stop and batteries cross thresholds, then
+# HAPs switch, then the controller acts.
+STOP, FAULT, CONTROL = EventPriority(2), EventPriority(3), EventPriority(4)
+
+
+def ticks(seconds: float) -> int:
+    return int(seconds * _TICKS_PER_S)
+
+
+class Alarm(simpy.Event):
+    """A timeout with a rank among simultaneous events."""
+
+    def __init__(self, env: simpy.Environment, delay: int, rank: EventPriority) -> None:
+        self.env = env
+        self.callbacks = []
+        self._ok = True
+        self._value = None
+        env.schedule(self, rank, delay)
+
+
+class Clock(simpy.Environment):
+    _now: int
+
+    @property
+    def now(self) -> int:
+        return self._now
+
+    def at(self, tick: int, rank: EventPriority) -> Alarm:
+        """An alarm at that tick, or now if it has passed."""
+        return Alarm(self, max(0, tick - self._now), rank)
+
+    def forget_abandoned(self) -> None:
+        """Drop alarms that nobody waits for any more; far-off ones would pile up in a long run."""
+        self._queue[:] = [entry for entry in self._queue if entry[3].callbacks]
+        heapq.heapify(self._queue)

@@ -1,0 +1,130 @@
+"""Turning what the engine measured into violations, and telling causes from consequences."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from simulator.base.units import decibels, show
+from simulator.engine.burst import Burst
+from simulator.engine.clock import TICK_S
+from simulator.model.network import Network
+
+
+class Violation(NamedTuple):
+    """A broken rule, and by how much (`size`, in `unit`).
+
+    `caused_by` is None for a cause. For a consequence it is the kind of violation behind it, or
+    "outage"; `other_user` is whoever else is involved.
+    """
+
+    kind: str
+    user: str
+    slot: int | None
+    time_s: float
+    size: float
+    unit: str
+    frame: int
+    caused_by: str | None
+    other_user: str | None
+    message: str
+
+
+Blame = tuple[str | None, int | None]
+
+
+class Judge:
+    def __init__(self, network: Network, tolerance: float, report: Callable[[Violation], None]) -> None:
+        self.frame = 0
+        self._network, self._ids, self._tolerance, self._report = network, network.user_ids, tolerance, report
+        self._max_power_w = network.radio.max_power_w
+
+    def starting(self, burst: Burst, rivals: Sequence[Burst], now: int) -> None:
+        """Check a transmission that starts while `rivals` are on the air in its cell."""
+        if burst.power_w > self._max_power_w * (1 + self._tolerance):
+            excess_w = burst.power_w - self._max_power_w
+            what = f"sends {show(excess_w, 'W')} above P_max = {show(self._max_power_w, 'W')} at {{}}"
+            self._flag("power", burst.user, burst.slot, now * TICK_S, excess_w, "W", what)
+        if rivals:
+            rival = max(rivals, key=lambda other: other.end)
+            self._overlap(burst, rival, now)
+            # Of two who start together, neither is more to blame.
+            if len(rivals) == 1 and rival.start == now and rival.user != burst.user:
+                self._overlap(rival, burst, now)
+
+    def finished(self, burst: Burst, now: int, excess_j: float) -> None:
+        """Check a transmission that has ended, and set whether it delivered.
+
+        `excess_j` is what its sender would have saved by keeping to P_max.
+        """
+        time_s = now * TICK_S
+        if burst.stopped in ("empty", "off"):
+            short_j = max(-burst.margin_j, 0.0)
+            what = f"runs empty at {{}}, {show(short_j, 'J')} short"
+            cause = "power" if 0 < short_j <= excess_j else None
+            what = what if burst.stopped == "empty" else "is browned out when it should send, at {}"
+            self._flag("energy", burst.user, burst.slot, time_s, short_j, "J", what, (cause, None))
+        if burst.first_fade_s >= 0:
+            needed_db = decibels(self._network.radio.required_sinr)
+            short_db = needed_db - max(decibels(burst.worst_sinr), -3000.0)
+            what = f"falls below the SINR threshold at {{}}, by up to {show(short_db, 'dB')}"
+            clean = burst.innocent_bits >= self._network.radio.constant_rate_bps * burst.sent_s * (1 - 1e-9)
+            blame = self._interferer(burst) if clean else (None, None)
+            self._flag("sinr", burst.user, burst.slot, burst.first_fade_s, short_db, "dB", what, blame)
+        if not burst.payload_bits:
+            burst.delivered = not burst.stopped and burst.first_fade_s < 0
+        elif burst.bits >= burst.payload_bits * (1 - self._tolerance):
+            burst.delivered = True
+        elif burst.stopped != "halt":
+            self.short(burst.user, [burst], burst.payload_bits - burst.bits, burst.payload_bits, time_s)
+
+    def short(self, user: int, bursts: Sequence[Burst], missing_bits: float, due_bits: float, time_s: float) -> None:
+        """Report bits that a user's transmissions, if it had any, did not deliver."""
+        if not bursts:
+            what = f"is left out, though it could be served: {missing_bits:.6g} bits are missing at {{}}"
+            self._flag("demand", user, None, time_s, missing_bits, "bit", what)
+            return
+        what = f"is {missing_bits:.3g} of {due_bits:.6g} bits short at {{}}"
+        blame = self._why_short(bursts, missing_bits - self._tolerance * due_bits)
+        self._flag("demand", user, bursts[-1].slot, time_s, missing_bits, "bit", what, blame)
+
+    def _why_short(self, bursts: Sequence[Burst], missing_bits: float) -> Blame:
+        for burst in bursts:
+            if burst.stopped:
+                return "outage" if burst.stopped == "outage" else "energy", None
+            if burst.first_fade_s >= 0:
+                return "sinr", None
+        if sum(burst.innocent_bits - burst.bits for burst in bursts) >= missing_bits:
+            return self._interferer(max(bursts, key=lambda burst: burst.innocent_bits - burst.bits))
+        return None, None
+
+    def _interferer(self, burst: Burst) -> Blame:
+        if burst.culprit < 0:
+            return None, None
+        same_cell = self._network.cell[burst.culprit] == self._network.cell[burst.user]
+        return "cell" if same_cell else "power", burst.culprit
+
+    def _overlap(self, burst: Burst, rival: Burst, now: int) -> None:
+        overlap_s = (min(burst.end, rival.end) - now) * TICK_S
+        whom = "its own transmission" if rival.user == burst.user else f"{self._ids[rival.user]} of the same cell"
+        what = f"at {{}} overlaps {whom} for {show(overlap_s, 's')}"
+        self._flag("cell", burst.user, burst.slot, now * TICK_S, overlap_s, "s", what, (None, rival.user))
+
+    def _flag(
+        self,
+        kind: str,
+        user: int,
+        slot: int | None,
+        time_s: float,
+        size: float,
+        unit: str,
+        what: str,
+        blame: Blame = (None, None),
+    ) -> None:
+        """Report a violation; the first {} in `what` stands for its instant."""
+        cause, other = blame
+        name, other_name = self._ids[user], None if other is None else self._ids[other]
+        message = f"{name} {what.replace('{}', show(time_s, 's'), 1)}"
+        if cause == "outage":
+            message += ", because its HAP is dark"
+        elif cause:
+            message += f", because of {'its' if other is None else f'{other_name}’s'} {cause} violation"
+        self._report(Violation(kind, name, slot, time_s, size, unit, self.frame, cause, other_name, message))

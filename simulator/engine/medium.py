@@ -1,0 +1,112 @@
+"""The air: measures each sender's SINR from who else is on it, and counts bits from that SINR."""
+
+import math
+
+import numpy as np
+
+from simulator.base.arrays import Floats
+from simulator.base.jit import kernel
+from simulator.engine.burst import Burst
+from simulator.engine.clock import TICK_S
+from simulator.model.network import Network
+
+# A seat is a row of these. A free seat has no power.
+_USER, _CELL, _POWER, _WORST_SINR, _BITS, _INNOCENT_BITS, _FIRST_FADE, _CULPRIT = range(8)
+
+
+class Medium:
+    def __init__(self, network: Network, rate: str, tolerance: float) -> None:
+        radio = network.radio
+        # The least SINR that carries bits (none at continuous rate), the rate's scale, and P_max.
+        self._rules = (
+            (radio.required_sinr * (1 - tolerance), radio.constant_rate_bps)
+            if rate == "constant"
+            else (-1.0, radio.bandwidth_hz / math.log(2))
+        ) + (radio.max_power_w * (1 + tolerance),)
+        self._cell: list[int] = network.cell.tolist()
+        self._seats = np.zeros((len(network.hap_ids), 8))
+        self._free: list[int] = []
+        self._used = self._since = 0
+        self.in_cell: list[list[Burst]] = [[] for _ in network.hap_ids]
+
+    def tune(self, network: Network) -> None:
+        """Take a frame's gains. The air is empty between frames."""
+        self._gain = np.ascontiguousarray(network.uplink_gain.T).copy()
+        self._noise_w = network.noise_w.copy()
+        self._snr_per_w: list[float] = (network.own_gain / network.noise_w[network.cell]).tolist()
+
+    def join(self, burst: Burst, now: int) -> None:
+        if now != self._since:
+            self._advance(now)
+        if self._free:
+            burst.seat = self._free.pop()
+        else:
+            burst.seat = self._used
+            self._used += 1
+            if self._used > len(self._seats):
+                self._seats = np.vstack([self._seats, self._seats])
+        cell = self._cell[burst.user]
+        burst.snr = burst.power_w * self._snr_per_w[burst.user]
+        self._seats[burst.seat] = (burst.user, cell, burst.power_w, burst.snr, 0.0, 0.0, -1.0, -1.0)
+        self.in_cell[cell].append(burst)
+
+    def leave(self, burst: Burst, now: int) -> None:
+        if now != self._since:
+            self._advance(now)
+        row = self._seats[burst.seat].tolist()
+        burst.worst_sinr, burst.bits, burst.innocent_bits, burst.first_fade_s = row[_WORST_SINR:_CULPRIT]
+        burst.culprit = int(row[_CULPRIT])
+        self._seats[burst.seat, _POWER] = 0.0
+        self.in_cell[self._cell[burst.user]].remove(burst)
+        self._free.append(burst.seat)
+        if len(self._free) == self._used:
+            self._free.clear()
+            self._used = 0
+
+    def _advance(self, now: int) -> None:
+        if self._used:
+            span = self._since * TICK_S, (now - self._since) * TICK_S
+            _listen(self._seats, self._used, self._gain, self._noise_w, *span, *self._rules)
+        self._since = now
+
+
+@kernel
+def _listen(
+    seats: Floats,
+    used: int,
+    gain: Floats,
+    noise_w: Floats,
+    from_s: float,
+    duration_s: float,
+    least_sinr: float,
+    scale_bps: float,
+    max_power_w: float,
+) -> None:
+    """Credit every sender with a stretch of time in which nobody started or stopped."""
+    for i in range(used):
+        if seats[i, _POWER] == 0:
+            continue
+        cell = int(seats[i, _CELL])
+        heard_w = lawful_w = noise_w[cell]
+        worst_w = 0.0
+        for j in range(used):
+            if j != i:
+                link = gain[cell, int(seats[j, _USER])]
+                allowed_w = 0.0 if seats[j, _CELL] == cell else min(seats[j, _POWER], max_power_w)
+                heard_w += seats[j, _POWER] * link
+                lawful_w += allowed_w * link
+                if (seats[j, _POWER] - allowed_w) * link > worst_w:
+                    worst_w = (seats[j, _POWER] - allowed_w) * link
+                    seats[i, _CULPRIT] = seats[j, _USER]
+        signal_w = seats[i, _POWER] * gain[cell, int(seats[i, _USER])]
+        seats[i, _WORST_SINR] = min(seats[i, _WORST_SINR], signal_w / heard_w)
+        if least_sinr < 0:
+            seats[i, _BITS] += scale_bps * duration_s * math.log1p(signal_w / heard_w)
+            seats[i, _INNOCENT_BITS] += scale_bps * duration_s * math.log1p(signal_w / lawful_w)
+            continue
+        if signal_w / heard_w >= least_sinr:
+            seats[i, _BITS] += scale_bps * duration_s
+        elif seats[i, _FIRST_FADE] < 0:
+            seats[i, _FIRST_FADE] = from_s
+        if signal_w / lawful_w >= least_sinr:
+            seats[i, _INNOCENT_BITS] += scale_bps * duration_s

@@ -1,0 +1,46 @@
+"""Figures of merit, from running totals."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Totals(NamedTuple):
+    """Running totals of one user, or their sum over users, or the change of that over a frame."""
+
+    offered_bits: float = 0.0
+    delivered_bits: float = 0.0
+    dropped_bits: float = 0.0
+    queued_bits: float = 0.0
+    deadline_misses: int = 0
+    brown_outs: int = 0
+    spent_j: float = 0.0
+    spilled_j: float = 0.0
+    delay_bit_s: float = 0.0
+
+
+def summed(totals: Iterable[Totals]) -> Totals:
+    return Totals(*map(sum, zip(*totals, strict=True)))
+
+
+def change(before: Totals, after: Totals) -> Totals:
+    """What happened in between. The queue is a level, so it stays as it is after."""
+    return Totals._make(b - a for a, b in zip(before, after, strict=True))._replace(queued_bits=after.queued_bits)
+
+
+def common(totals: Totals, elapsed_s: float) -> tuple[float, ...]:
+    """The columns that frames and users share. A mean over no bits is NaN: an empty cell in a file."""
+    bits = totals.delivered_bits
+    return (
+        *totals[:-1],
+        bits / totals.offered_bits if totals.offered_bits else 1.0,
+        totals.delay_bit_s / bits if bits else math.nan,
+        bits / elapsed_s if elapsed_s else 0.0,
+        totals.spent_j / bits if bits else math.nan,
+    )
+
+
+def fairness(shares: list[float]) -> float:
+    """Jain's index: 1 when all shares are equal, 1/n when one user has everything."""
+    squares = sum(share * share for share in shares)
+    return min(1.0, sum(shares) ** 2 / (len(shares) * squares)) if squares else 1.0

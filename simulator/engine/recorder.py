@@ -1,0 +1,163 @@
+"""Collecting a run's tables and its summary. Nothing here changes the run."""
+
+import math
+from collections.abc import Collection, Sequence
+from operator import itemgetter
+from typing import Any
+
+from simulator.base.units import decibels
+from simulator.engine import metrics
+from simulator.engine.burst import Burst
+from simulator.engine.clock import TICK_S
+from simulator.engine.judge import Violation
+from simulator.engine.metrics import Totals
+from simulator.engine.tables import TABLES
+from simulator.model.network import Network
+from simulator.model.schedule import Unserved
+
+# The summary quotes this many violations and unserved users; the tables hold them all.
+QUOTED = 100
+Rows = dict[str, list[Any]]
+
+
+class Recorder:
+    """With `traces` off it keeps no battery, event, transmission or slot rows."""
+
+    def __init__(self, network: Network, traces: bool = True, batteries: Collection[str] | None = None) -> None:
+        self.rows: Rows = {name: [] for name in TABLES if name != "users"}
+        self.events = self.rows["events"] if traces else None
+        self._network, self._traces, self._batteries = network, traces, batteries
+        self._users = [Totals()] * len(network.user_ids)
+        self._total = Totals()
+        self._ledgers: Sequence[tuple[float, float, float]] = ()
+        self._summary: dict[str, Any] = {
+            **dict.fromkeys(("frames", "slots", "transmissions", "failures", "late_frames"), 0),
+            **dict.fromkeys(("violation_count", "unserved_count"), 0),
+            **dict.fromkeys(("length_s", "elapsed_s", "busy_s", "longest_frame_s"), 0.0),
+            "worst_sinr_db": math.inf,
+            "worst_sinr_user": None,
+            "worst_energy_margin_j": math.inf,
+            "worst_energy_margin_user": None,
+            "violations": [],
+            "unserved": [],
+        }
+        self._violations: list[Violation] = []
+
+    def battery_trace(self, user: str) -> list[Any] | None:
+        wanted = self._traces and (self._batteries is None or user in self._batteries)
+        return self.rows["battery"] if wanted else None
+
+    def violation(self, violation: Violation) -> None:
+        self._violations.append(violation)
+
+    def close_frame(
+        self,
+        start: int,
+        end: int,
+        bursts: list[Burst],
+        unserved: dict[int, str],
+        users: list[Totals],
+        ledgers: list[tuple[float, float, float]],
+    ) -> None:
+        """Book a frame from its transmissions, in the order of their start, and the users' totals after it."""
+        summary, ids = self._summary, self._network.user_ids
+        frame = summary["frames"]
+        self._quote("violations", sorted(self._violations, key=lambda v: (v.time_s, v.caused_by is not None)))
+        self._quote("unserved", [Unserved(ids[user], reason, frame) for user, reason in sorted(unserved.items())])
+        self._violations.clear()
+        slots, length_s = self._transmissions(frame, start, bursts)
+        total = metrics.summed(users)
+        step = metrics.change(self._total, total)
+        shares = [
+            (new.delivered_bits - old.delivered_bits) / due_bits
+            for old, new in zip(self._users, users, strict=True)
+            if (due_bits := old.queued_bits + (new.offered_bits - old.offered_bits))
+        ]
+        failures = sum(not burst.delivered for burst in bursts)
+        head = (frame, start * TICK_S, length_s, slots, failures, metrics.fairness(shares))
+        self.rows["frames"].append(head + metrics.common(step, (end - start) * TICK_S))
+        self._users, self._total, self._ledgers = users, total, ledgers
+        summary["frames"] += 1
+        summary["slots"] += slots
+        summary["transmissions"] += len(bursts)
+        summary["failures"] += failures
+        summary["late_frames"] += step.deadline_misses > 0
+        summary["busy_s"] += length_s
+        summary["longest_frame_s"] = max(summary["longest_frame_s"], length_s)
+        summary["elapsed_s"] = end * TICK_S
+
+    def take(self) -> Rows:
+        """Hand over the rows collected so far, between frames, and forget them."""
+        # A battery notes the instant at which it filled only when it is next settled.
+        self.rows["battery"].sort(key=itemgetter(0))
+        taken = {name: rows[:] for name, rows in self.rows.items()}
+        for rows in self.rows.values():
+            rows.clear()
+        return taken
+
+    def user_rows(self) -> list[tuple[Any, ...]]:
+        """The users' table as of the last closed frame."""
+        network, elapsed_s = self._network, self._summary["elapsed_s"]
+        return [
+            (user, network.hap_ids[cell], *ledger, *metrics.common(totals, elapsed_s))
+            for user, cell, ledger, totals in zip(
+                network.user_ids, network.cell.tolist(), self._ledgers, self._users, strict=False
+            )
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """The run's headline figures as of the last closed frame."""
+        summary = self._summary
+        figures = metrics.common(self._total, summary["elapsed_s"])
+        shares = [user.delivered_bits / user.offered_bits for user in self._users if user.offered_bits]
+        return {
+            **summary,
+            **dict(zip(list(TABLES["users"])[-len(figures) :], figures, strict=True)),
+            "mean_frame_s": summary["busy_s"] / max(summary["frames"], 1),
+            "fairness": metrics.fairness(shares),
+            "violations": summary["violations"][:],
+            "unserved": summary["unserved"][:],
+        }
+
+    def _quote(self, table: str, found: Sequence[Violation] | Sequence[Unserved]) -> None:
+        self.rows[table].extend(found)
+        quoted = self._summary[table]
+        quoted.extend(item._asdict() for item in found[: QUOTED - len(quoted)])
+        self._summary[table.removesuffix("s") + "_count"] += len(found)
+
+    def _transmissions(self, frame: int, frame_start: int, bursts: list[Burst]) -> tuple[int, float]:
+        """Write a frame's transmissions and slots; return the number of slots and the frame's length."""
+        summary, ids, frame_start_s = self._summary, self._network.user_ids, frame_start * TICK_S
+        by_slot: dict[int, list[Burst]] = {}
+        for burst in bursts:
+            by_slot.setdefault(burst.slot, []).append(burst)
+        rows, slot_rows, busy_until = [], [], frame_start
+        for slot, members in by_slot.items():
+            first = members[0]
+            end, end_s, least_db, least_j = 0, 0.0, math.inf, math.inf
+            for b in members:
+                user, sinr_db, margin_j = ids[b.user], decibels(b.worst_sinr), b.margin_j
+                if -1e-12 * b.power_w * b.duration_s < margin_j < 0:
+                    margin_j = 0.0  # rounding of a plan to end at exactly zero
+                if b.end > end:
+                    end, end_s = b.end, b.start_s + b.duration_s
+                if sinr_db < least_db:
+                    least_db = sinr_db
+                    if sinr_db < summary["worst_sinr_db"]:
+                        summary["worst_sinr_db"], summary["worst_sinr_user"] = sinr_db, user
+                if margin_j < least_j:
+                    least_j = margin_j
+                    if margin_j < summary["worst_energy_margin_j"]:
+                        summary["worst_energy_margin_j"], summary["worst_energy_margin_user"] = margin_j, user
+                rows.append(
+                    (slot, user, b.start_s, b.duration_s, b.power_w, frame, sinr_db, margin_j, b.bits)  # noqa: RUF005
+                    + (decibels(b.snr), b.sent_s, b.delivered, frame_start_s, b.payload_bits)
+                )
+            duration_s, wait_s = (end - first.start) * TICK_S, max(0, first.start - busy_until) * TICK_S
+            slot_rows.append((slot, frame, first.start_s, duration_s, wait_s, len(members), least_db, least_j))
+            if end > busy_until:
+                busy_until, summary["length_s"] = end, end_s
+        if self._traces:
+            self.rows["transmissions"].extend(rows)
+            self.rows["slots"].extend(slot_rows)
+        return len(by_slot), (busy_until - frame_start) * TICK_S

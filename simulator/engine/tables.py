@@ -1,0 +1,65 @@
+"""The tables of a run: their names, columns and column types."""
+
+_F, _I, _S = "float64", "int64", "str"
+
+# What a frame and a user have in common; `metrics.common` computes them in this order.
+_METRICS = {
+    "offered_bits": _F,
+    "delivered_bits": _F,
+    "dropped_bits": _F,
+    "queued_bits": _F,
+    "deadline_misses": _I,
+    "brown_outs": _I,
+    "spent_j": _F,
+    "spilled_j": _F,
+    "delivery_ratio": _F,
+    "mean_delay_s": _F,
+    "throughput_bps": _F,
+    "energy_per_bit_j": _F,
+}
+
+TABLES: dict[str, dict[str, str]] = {
+    "battery": {"time_s": _F, "user": _S, "energy_j": _F},
+    "transmissions": {
+        "slot": _I,
+        "user": _S,
+        "start_s": _F,
+        "duration_s": _F,
+        "power_w": _F,
+        "frame": _I,
+        "sinr_db": _F,
+        "energy_margin_j": _F,
+        "bits": _F,
+        "snr_db": _F,
+        "sent_s": _F,
+        "delivered": "bool",
+        "frame_start_s": _F,
+        "payload_bits": _F,
+    },
+    "slots": {
+        "slot": _I,
+        "frame": _I,
+        "start_s": _F,
+        "duration_s": _F,
+        "wait_s": _F,
+        "senders": _I,
+        "sinr_db": _F,
+        "energy_margin_j": _F,
+    },
+    "violations": {
+        "kind": _S,
+        "user": _S,
+        "slot": "Int64",
+        "time_s": _F,
+        "size": _F,
+        "unit": _S,
+        "frame": _I,
+        "caused_by": _S,
+        "other_user": _S,
+        "message": _S,
+    },
+    "unserved": {"user": _S, "reason": _S, "frame": _I},
+    "events": {"time_s": _F, "event": _S, "subject": _S},
+    "frames": {"frame": _I, "start_s": _F, "length_s": _F, "slots": _I, "failures": _I, "fairness": _F, **_METRICS},
+    "users": {"user": _S, "hap": _S, "initial_j": _F, "harvested_j": _F, "final_j": _F, **_METRICS},
+}

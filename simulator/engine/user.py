@@ -1,0 +1,171 @@
+"""A user's process: it charges, sends when told, browns out and recovers."""
+
+from collections.abc import Generator
+from typing import Protocol
+
+import simpy
+
+from simulator.engine.battery import Battery
+from simulator.engine.burst import Burst
+from simulator.engine.clock import STOP, TICK_S, Alarm, Clock, ticks
+from simulator.model.conditions import Hardware
+
+
+class Surroundings(Protocol):
+    """Whom a user tells what it does."""
+
+    clock: Clock
+    tolerance: float
+
+    def started(self, burst: Burst, now: int) -> None: ...
+    def stopped(self, burst: Burst, now: int) -> None: ...
+    def switched(self, user: int, on: bool, now: int) -> None: ...
+
+
+class User:
+    """Sleeps until its next order, the end of a transmission or a computed battery threshold."""
+
+    def __init__(self, index: int, battery: Battery, hardware: Hardware, world: Surroundings) -> None:
+        self.battery = battery
+        self.on = battery.level_j > hardware.turn_off_j or battery.level_j >= hardware.turn_on_j
+        self.silenced = False
+        self._index, self._hardware, self._world, self._clock = index, hardware, world, world.clock
+        self._idle_w = hardware.leakage_w + hardware.sleep_power_w
+        self._orders: list[Burst] = []
+        self._sending: list[Burst] = []
+        self._due: int | None = None
+        self._crossing: int | None = None
+        self._awake = True
+        self._process = self._clock.process(self._live())
+
+    @property
+    def recovering(self) -> bool:
+        """Whether it is off, and will turn on if its harvest stays as it is."""
+        return not self.on and self._crossing is not None and self._can_stay_on()
+
+    def send(self, burst: Burst) -> None:
+        self._orders.append(burst)
+        self._wake()
+
+    def illuminate(self, harvest_w: float, silenced: bool) -> None:
+        """Take a new harvest rate, and whether its own HAP is dark."""
+        if harvest_w != self.battery.harvest_w or silenced != self.silenced:
+            now = self._clock.now
+            self.battery.settle(now)
+            for burst in self._sending:
+                burst.margin_j += (harvest_w - self.battery.harvest_w) * ((burst.end - now) * TICK_S)
+            self.battery.harvest_w, self.silenced = harvest_w, silenced
+            if self._sending or self._idle_w or not self.on:
+                self._wake()
+
+    def halt(self) -> None:
+        """End whatever it is sending, because the run stops."""
+        now = self._clock.now
+        self.battery.settle(now)
+        for burst in list(self._sending):
+            self._stop(burst, now, "halt" if burst.end > now else "")
+
+    def _wake(self) -> None:
+        if not self._awake:
+            self._awake = True
+            if self._due is None:
+                self._bell.succeed()
+            else:
+                self._process.interrupt()
+
+    def _live(self) -> Generator[simpy.Event, None, None]:
+        clock = self._clock
+        while True:
+            now = clock.now
+            self._awake = True
+            self._act(now)
+            self._look_ahead(now)
+            self._awake = False
+            self._bell: simpy.Event = simpy.Event(clock) if self._due is None else Alarm(clock, self._due - now, STOP)
+            try:  # noqa: SIM105 (suppress costs a microsecond per event)
+                yield self._bell
+            except simpy.Interrupt:
+                pass
+
+    def _act(self, now: int) -> None:
+        hardware = self._hardware
+        crossed = self._crossing == now
+        threshold_j = hardware.turn_off_j if self.on else hardware.turn_on_j
+        # One that turns on because its harvest grew may stand above the threshold already.
+        self.battery.settle(now, threshold_j if crossed and (self.on or self._rising) else None)
+        for burst in self._sending[:]:
+            if burst.end <= now:
+                self._stop(burst, now, "")
+            elif crossed:
+                burst.margin_j = (self.battery.harvest_w - self.battery.load_w) * ((burst.end - now) * TICK_S)
+                self._stop(burst, now, "empty")
+            elif self.silenced:
+                self._stop(burst, now, "outage")
+        if crossed and (self.on or self._can_stay_on()):
+            self.on = not self.on
+            self._world.switched(self._index, self.on, now)
+        if self._orders:
+            for burst in self._orders:
+                self._start(burst, now)
+            self._orders.clear()
+
+    def _start(self, burst: Burst, now: int) -> None:
+        battery = self.battery
+        burst.start, burst.end = now, now + burst.duration
+        self._sending.append(burst)
+        net_w = battery.harvest_w - self._sending_w()
+        burst.margin_j = battery.level_j - self._hardware.turn_off_j + net_w * burst.duration_s
+        self._world.started(burst, now)
+        if self.silenced or not self.on:
+            self._stop(burst, now, "outage" if self.silenced else "off")
+
+    def _stop(self, burst: Burst, now: int, why: str) -> None:
+        self._sending.remove(burst)
+        burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if why else burst.duration_s
+        self._world.stopped(burst, now)
+
+    def _sending_w(self) -> float:
+        hardware = self._hardware
+        radiated_w = 0.0
+        for burst in self._sending:
+            radiated_w += burst.power_w
+        return radiated_w / hardware.amplifier_efficiency + hardware.circuit_power_w + hardware.leakage_w
+
+    def _can_stay_on(self) -> bool:
+        """Without hysteresis, a user whose harvest cannot carry it would switch endlessly in no time."""
+        return self._hardware.turn_on_j > self._hardware.turn_off_j or self.battery.harvest_w >= self._idle_w
+
+    def _look_ahead(self, now: int) -> None:
+        """Set the load, and compute the next instant at which something happens by itself."""
+        battery, hardware = self.battery, self._hardware
+        self._due = self._crossing = None
+        if not self.on:
+            self._await_recovery(now)
+            return
+        battery.floor_j = hardware.turn_off_j
+        battery.load_w = self._sending_w() if self._sending else self._idle_w
+        drain_w = battery.load_w - battery.harvest_w
+        spare_j = battery.level_j - hardware.turn_off_j
+        if self._sending:
+            first = self._sending[0] if len(self._sending) == 1 else min(self._sending, key=lambda b: b.end)
+            self._due = first.end
+            # A plan to end at exactly zero must not fail through rounding.
+            short_j = drain_w * ((first.end - now) * TICK_S) - spare_j
+            if short_j <= self._world.tolerance * battery.load_w * first.duration_s:
+                return
+        if drain_w > 0:
+            self._due = self._crossing = now + ticks(spare_j / drain_w)
+
+    def _await_recovery(self, now: int) -> None:
+        battery, hardware = self.battery, self._hardware
+        battery.load_w, battery.floor_j = hardware.leakage_w, 0.0
+        gain_w = battery.harvest_w - hardware.leakage_w
+        self._rising = battery.level_j < hardware.turn_on_j
+        if self._rising:
+            if gain_w > 0 and hardware.turn_on_j <= battery.capacity_j:
+                self._due = self._crossing = now + ticks((hardware.turn_on_j - battery.level_j) / gain_w)
+        elif self._can_stay_on():
+            self._due = self._crossing = now
+        elif gain_w >= 0:
+            # The limit of endless switching: it sits at the threshold and burns what it harvests.
+            battery.load_w, battery.floor_j = self._idle_w, hardware.turn_off_j

@@ -1,0 +1,171 @@
+"""The parts of a simulation, wired together, and the start and end of each frame."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+
+import simpy
+
+from simulator.base.errors import InputError, unknown
+from simulator.base.seeds import stream
+from simulator.engine.battery import Battery
+from simulator.engine.burst import Burst
+from simulator.engine.clock import TICK_S, Clock
+from simulator.engine.hap import Hap
+from simulator.engine.judge import Judge
+from simulator.engine.medium import Medium
+from simulator.engine.metrics import Totals
+from simulator.engine.recorder import Recorder
+from simulator.engine.traffic import Queue, arrivals
+from simulator.engine.user import User
+from simulator.model.conditions import Conditions
+from simulator.model.network import Network
+
+MOST_BROWN_OUTS = 200_000
+
+
+class World:
+    """`network` is the true network of the present frame, and `later` yields those of the next ones."""
+
+    def __init__(
+        self,
+        network: Network,
+        later: Iterator[Network],
+        rate: str,
+        conditions: Conditions,
+        seed: int,
+        tolerance: float,
+        recorder: Recorder,
+    ) -> None:
+        for outage in conditions.outages:
+            if outage.hap not in network.hap_ids:
+                raise InputError(f"faults.outages: {unknown('HAP', outage.hap, network.hap_ids)}")
+        self.network, self.rate, self.conditions, self.tolerance = network, rate, conditions, tolerance
+        self.clock, self.recorder = Clock(), recorder
+        self.finished = self.clock.event()
+        self.halted = False
+        self.on_hap_switch: Callable[[], None] = lambda: None
+        self.on_recovery: Callable[[int], None] = lambda _: None
+        self.judge = Judge(network, tolerance, recorder.violation)
+        self.queues = [Queue() for _ in network.user_ids]
+        self.haps = [
+            Hap(name, [o for o in conditions.outages if o.hap == name], self.clock, self._hap_switched)
+            for name in network.hap_ids
+        ]
+        levels = zip(network.user_ids, network.initial_j.tolist(), network.capacity_j.tolist(), strict=True)
+        self.users = [
+            User(n, Battery(name, level_j, capacity_j, recorder.battery_trace(name)), conditions.hardware, self)
+            for n, (name, level_j, capacity_j) in enumerate(levels)
+        ]
+        self.frame, self.frame_start, self._frame_brown_outs = -1, 0, 0
+        self.bursts: list[Burst] = []
+        self._later, self._medium = later, Medium(network, rate, tolerance)
+        self._arrivals = arrivals(network.demand_bits, conditions.frames, stream(seed, "traffic"))
+        self._ids, self._cell, self._events = network.user_ids, network.cell.tolist(), recorder.events
+        self._misses, self._brown_outs = [0] * len(self.users), [0] * len(self.users)
+        self._illuminate()
+
+    @property
+    def dark(self) -> list[int]:
+        return [k for k, hap in enumerate(self.haps) if hap.dark] if self.conditions.outages else []
+
+    def run(self, controller: simpy.events.ProcessGenerator) -> None:
+        """Simulate until the controller is done or a brown-out stops the run."""
+        process = self.clock.process(controller)
+        try:
+            self.clock.run(until=process | self.finished)
+        except Exception as error:
+            # SimPy raises a copy, which has lost the details and the original cause.
+            while type(error.__cause__) is type(error) and error.__cause__.args == error.args:
+                error = error.__cause__
+            raise error from error.__cause__
+        if self.halted:
+            for user in self.users:
+                user.halt()
+            self.end_frame({n: "stopped" for n, queue in enumerate(self.queues) if queue.queued_bits}, ())
+
+    def log(self, event: str, subject: object) -> None:
+        if self._events is not None:
+            self._events.append((self.clock.now * TICK_S, event, str(subject)))
+
+    def begin_frame(self) -> None:
+        self.frame += 1
+        self.judge.frame, self.frame_start, self.bursts = self.frame, self.clock.now, []
+        self._frame_brown_outs = 0
+        previous = self.network
+        if self.frame:
+            self.network = next(self._later)
+        if self.network is not previous or not self.frame:
+            self._medium.tune(self.network)
+            self._illuminate()
+        self.arrived = next(self._arrivals)
+        for queue, bits in zip(self.queues, self.arrived, strict=True):
+            queue.offer(bits, self.frame_start)
+        self.log("frame_start", self.frame)
+
+    def end_frame(self, unserved: dict[int, str], late: Iterable[int]) -> None:
+        """Close the books of a frame. `late` are the users who missed its deadline."""
+        now = self.clock.now
+        self.log("frame_end", self.frame)
+        for n in late:
+            self._misses[n] += self.arrived[n] > 0
+        if self.conditions.frames.late == "drop" and not self.halted:
+            for n in unserved:
+                self.queues[n].drop()
+        totals, ledgers = [], []
+        for user, q, misses, brown_outs in zip(self.users, self.queues, self._misses, self._brown_outs, strict=True):
+            b = user.battery
+            b.settle(now)
+            bits = q.offered_bits, q.delivered_bits, q.dropped_bits, q.queued_bits
+            totals.append(Totals(*bits, misses, brown_outs, b.spent_j, b.spilled_j, q.delay_bit_s))
+            ledgers.append((b.initial_j, b.harvested_j, b.level_j))
+        self.recorder.close_frame(self.frame_start, now, self.bursts, unserved, totals, ledgers)
+        self.clock.forget_abandoned()
+
+    def started(self, burst: Burst, now: int) -> None:
+        self.bursts.append(burst)
+        self.judge.starting(burst, self._medium.in_cell[self._cell[burst.user]], now)
+        self._medium.join(burst, now)
+        if self._events is not None:
+            self._events.append((now * TICK_S, "send", self._ids[burst.user]))
+
+    def stopped(self, burst: Burst, now: int) -> None:
+        self._medium.leave(burst, now)
+        self.judge.finished(burst, now, self._excess_j(burst) if burst.stopped else 0.0)
+        if not burst.payload_bits:
+            self.queues[burst.user].deliver(burst.bits, now, self.tolerance)
+        elif burst.delivered:
+            self.queues[burst.user].deliver(burst.payload_bits, now, 1e-9)
+        if self._events is not None:
+            self._events.append((now * TICK_S, "cut" if burst.stopped else "done", self._ids[burst.user]))
+
+    def switched(self, user: int, on: bool, now: int) -> None:
+        self.log("recover" if on else "brown_out", self._ids[user])
+        if on:
+            self.on_recovery(user)
+            return
+        self._brown_outs[user] += 1
+        self._frame_brown_outs += 1
+        if self._frame_brown_outs > MOST_BROWN_OUTS:
+            raise InputError(
+                f"over {MOST_BROWN_OUTS:,} brown-outs in one frame, the last by {self._ids[user]}; "
+                "widen the gap between hardware.turn_off and hardware.turn_on, or shorten the frame"
+            )
+        if self.conditions.stop_at_brown_out:
+            self.halted = True
+            with contextlib.suppress(RuntimeError):  # several may brown out at one instant
+                self.finished.succeed()
+
+    def _excess_j(self, burst: Burst) -> float:
+        excess_w = burst.power_w - self.network.radio.max_power_w
+        return excess_w * burst.duration_s / self.conditions.hardware.amplifier_efficiency
+
+    def _hap_switched(self, hap: Hap) -> None:
+        self.log("hap_dark" if hap.dark else "hap_back", hap.name)
+        self._illuminate()
+        self.on_hap_switch()
+
+    def _illuminate(self) -> None:
+        dark = self.dark
+        harvest_w = self.network._harvest_without(dark).tolist()
+        for user, rate_w, cell in zip(self.users, harvest_w, self._cell, strict=True):
+            user.illuminate(rate_w, cell in dark)

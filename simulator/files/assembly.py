@@ -1,0 +1,184 @@
+"""From checked settings to the model's objects, reading the files that they name."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simulator.base import limits
+from simulator.base.arrays import Floats
+from simulator.base.errors import InputError, located, unknown, warn
+from simulator.files import settings
+from simulator.files.keys import Section, short
+from simulator.files.settings import Settings
+from simulator.model import conditions
+from simulator.model.blueprint import Blueprint, Site, Spread
+from simulator.model.channel import Channel
+from simulator.model.deployment import Layout
+from simulator.model.harvester import MODELS, Harvester
+from simulator.model.network import Network, each
+from simulator.model.radio import Radio
+
+_PATH_LOSS_KEYS = {"reference_loss_db", "reference_distance_m", "exponent", "shadowing_db"}
+
+
+def build_conditions(given: Settings) -> conditions.Conditions:
+    hardware, frames = dict(given.hardware), dict(given.frames)
+    if hardware["turn_on_j"] is None:
+        hardware["turn_on_j"] = hardware["turn_off_j"]
+    if hardware["turn_on_j"] < hardware["turn_off_j"]:
+        raise InputError("hardware.turn_on must be at least hardware.turn_off")
+    frames["period_s"] = frames["period_s"] or frames["deadline_s"]
+    frames["deadline_s"] = frames["deadline_s"] or frames["period_s"]
+    if frames["period_s"] and frames["deadline_s"] > frames["period_s"]:
+        raise InputError("frames.deadline must be at most frames.period")
+    return conditions.Conditions(
+        hardware=conditions.Hardware(**hardware),
+        frames=conditions.Frames(**frames),
+        control=conditions.Control(**dict(given.control)),
+        outages=tuple(
+            conditions.Outage(o.hap, o.start_s, math.inf if o.duration_s is None else o.duration_s)
+            for o in given.faults.outages
+        ),
+        stop_at_brown_out=given.faults.stop_at_brown_out,
+        like_for_like=given.run.like_for_like,
+    )
+
+
+def build_blueprint(given: Settings, fixed: Network | None, function: Harvester | None) -> Blueprint:
+    """`fixed` is a whole network, to which only the keys that were set apply."""
+    place: Layout | Site
+    channel: Channel | None = Channel(**dict(given.channel))
+    own_power_w, harvester_names = None, []
+    if fixed is not None:
+        _refuse(given, ["layout", "channel", "site", "links"], "a network file, which keeps its gains")
+        gains = np.array([fixed.uplink_gain, fixed.downlink_gain])
+        place = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
+        channel = None
+        own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
+    elif given.site.positions or given.links.file or given.links.uplink:
+        from simulator.files.site import load_site
+
+        _refuse(given, ["layout"], "a site")
+        place, own_power_w, harvester_names = load_site(given.site, given.links)
+        if place.gains is None:
+            _refuse(given, ["links"], "a site without links.file or links.uplink")
+        else:
+            place, channel = _measured(place, given.channel)
+    else:
+        _refuse(given, ["site", "links"], "a generated layout; give site.positions or links.file")
+        place = Layout(**dict(given.layout))
+        limits.network_size(place.cells * place.users_per_cell, place.cells)
+        place.check()
+    if isinstance(place, Layout):
+        haps = tuple(f"h{k}" for k in range(place.cells))
+        users = tuple(f"u{n}" for n in range(place.cells * place.users_per_cell))
+    else:
+        users, haps = place.user_ids, place.hap_ids
+    _check_names("faults.outages", [outage.hap for outage in given.faults.outages], haps, "HAP")
+    _check_names("traces.batteries", given.traces.batteries or [], users, "user")
+    radio = _radio(given.radio, fixed)
+    return Blueprint(
+        place=place,
+        channel=channel,
+        radio=radio,
+        harvester=_harvesters(given, fixed, function, users, harvester_names),
+        user_ids=users,
+        hap_ids=haps,
+        hap_power_w=_hap_powers_w(given.radio, radio, own_power_w, haps),
+        per_user={name: _per_user(given.users, name, users, fixed, place) for name in settings.Users.model_fields},
+    )
+
+
+def _refuse(given: Settings, sections: Sequence[str], what: str) -> None:
+    """A key that would have no effect is a mistake."""
+    for name in sections:
+        section: Section = getattr(given, name)
+        for field in sorted(section.model_fields_set):
+            raise InputError(f"{name}.{short(field)} does not apply to {what}")
+
+
+def _check_names(key: str, names: Sequence[str], known: Sequence[str], what: str) -> None:
+    for name in sorted(set(names) - set(known)):
+        raise InputError(f"{key}: {unknown(what, name, known)}")
+
+
+def _measured(site: Site, given: settings.Channel) -> tuple[Site, Channel | None]:
+    for field in sorted(given.model_fields_set & _PATH_LOSS_KEYS):
+        raise InputError(f"channel.{short(field)} does not apply to measured links")
+    assert site.gains is not None
+    antennas = 10 ** ((given.hap_antenna_gain_db + given.user_antenna_gain_db) / 10)
+    channel = Channel(**dict(given)) if "fading" in given.model_fields_set else None
+    return dataclasses.replace(site, gains=site.gains * antennas), channel
+
+
+def _radio(given: settings.Radio, fixed: Network | None) -> Radio:
+    values = {field.name: getattr(given, field.name) for field in dataclasses.fields(Radio)}
+    if fixed is not None:
+        values |= {name: value for name, value in vars(fixed.radio).items() if name not in given.model_fields_set}
+    if given.self_interference_power_w is not None:
+        if values["hap_power_w"] <= given.self_interference_power_w:
+            raise InputError("radio.self_interference_power must be below radio.hap_power")
+        values["self_interference"] = given.self_interference_power_w / values["hap_power_w"]
+    return Radio(**values)
+
+
+def _hap_powers_w(given: settings.Radio, radio: Radio, own_w: Floats | None, haps: Sequence[str]) -> Floats | None:
+    if own_w is None and not given.hap_powers_w:
+        return None
+    _check_names("radio.hap_powers", list(given.hap_powers_w), haps, "HAP")
+    usual_w = np.full(len(haps), radio.hap_power_w) if own_w is None else np.nan_to_num(own_w, nan=radio.hap_power_w)
+    return np.array([given.hap_powers_w.get(hap, power_w) for hap, power_w in zip(haps, usual_w, strict=True)])
+
+
+def _per_user(
+    given: settings.Users, name: str, users: Sequence[str], fixed: Network | None, place: Layout | Site
+) -> Floats | Spread:
+    is_set = name in given.model_fields_set
+    if is_set and isinstance(place, Site) and not np.isnan(place.columns.get(name, math.nan)).any():
+        warn(f"users.{short(name)} has no effect: the site's table gives every user its own")
+    value = getattr(given, name) if is_set or fixed is None else getattr(fixed, name)
+    return value if isinstance(value, Spread) else each(value, name, users, f"users.{short(name)}")
+
+
+def _harvesters(
+    given: Settings, fixed: Network | None, function: Harvester | None, users: Sequence[str], names: list[str]
+) -> Harvester | tuple[Harvester, ...]:
+    common: Harvester | tuple[Harvester, ...]
+    if function is not None:
+        common = function
+    elif fixed is not None and not given.harvester.model_fields_set:
+        common = fixed.harvester
+    else:
+        common = _harvester(given.harvester, "harvester", fixed.harvester if fixed else None)
+    _check_names("the site's harvester column", [name for name in names if name], list(given.harvesters), "harvester")
+    if not given.harvesters:
+        return common
+    own = dict(zip(users, common if isinstance(common, tuple) else [common] * len(users), strict=True))
+    for name, section in given.harvesters.items():
+        _check_names(f"harvesters.{name}.users", section.users or [], users, "user")
+        members = (section.users or []) + [user for user, named in zip(users, names, strict=False) if named == name]
+        own |= dict.fromkeys(members, _harvester(section, f"harvesters.{name}", None))
+    return tuple(own.values())
+
+
+def _harvester(given: settings.Harvester, place: str, previous: object) -> Harvester:
+    """Keys that are set change `previous`, if that is of the same model."""
+    values: dict[str, Any] = {k: v for k, v in dict(given).items() if v is not None and k not in ("model", "users")}
+    was = next((name for name, kind in MODELS.items() if type(previous) is kind and name != "table"), "logistic")
+    model = given.model or ("table" if given.file else was)
+    numeric = {field.name for name in ("logistic", "linear") for field in dataclasses.fields(MODELS[name])}
+    allowed = values.keys() - numeric if model == "table" else {f.name for f in dataclasses.fields(MODELS[model])}
+    for key in sorted(values.keys() - allowed):
+        raise InputError(f"{place}.{short(key)} does not apply to the {model} model; set {place}.model")
+    if model != "table":
+        with located(place):
+            made: Harvester = MODELS[model](**(vars(previous) if type(previous) is MODELS[model] else {}) | values)
+            return made
+    if "file" not in values:
+        raise InputError(f"{place}.file is required for the table model")
+    from simulator.files.curve import load_curve
+
+    return load_curve(values.pop("file"), **values)

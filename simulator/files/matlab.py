@@ -1,0 +1,162 @@
+"""Networks and schedules as MATLAB files (version 5 to 7). Indices in them count from 1."""
+
+import dataclasses
+import io
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from simulator.base import limits
+from simulator.base.arrays import as_floats
+from simulator.base.errors import InputError, closest, listed, located, warn
+from simulator.base.output import PathLike
+from simulator.base.version import VERSION as PACKAGE_VERSION
+from simulator.files import network_file
+from simulator.files.source import check_version, read_bytes
+from simulator.model.harvester import Harvester
+from simulator.model.network import Network
+from simulator.model.radio import Radio
+from simulator.model.schedule import COLUMNS, FRAME_COLUMNS, Schedule
+
+VERSION = 1
+_ARRAYS = (
+    *("uplink_gain", "downlink_gain", "demand_bits", "battery_j", "capacity_j"),
+    *("hap_power_w", "user_position_m", "hap_position_m"),
+)
+
+
+def network_bytes(network: Network) -> bytes:
+    common, own = network_file.harvester_entries(network)
+    harvesters = [own.get(n, common) for n in range(len(network.cell))] if own else [common]
+    return _bytes(
+        network_file.FORMAT,
+        {
+            **{name: getattr(network, name) for name in _ARRAYS},
+            "cell": network.cell + 1.0,
+            "user_ids": _cell_array(network.user_ids),
+            "hap_ids": _cell_array(network.hap_ids),
+            "radio": _stated(vars(network.radio)),
+            "harvester": _cell_array(map(_stated, harvesters)) if own else _stated(common),
+        },
+    )
+
+
+def schedule_bytes(schedule: Schedule) -> bytes:
+    columns = {name: getattr(schedule, name) for name in COLUMNS + FRAME_COLUMNS}
+    return _bytes("wpcn-schedule", columns | {"user": _cell_array(schedule.user)})
+
+
+def read_network(path: PathLike) -> Network:
+    known = [*_ARRAYS, "cell", "user_ids", "hap_ids", "radio", "harvester"]
+    with located(path):
+        data = _variables(path, network_file.FORMAT, ["uplink_gain"], known)
+        given: dict[str, Any] = {name: data[name] for name in _ARRAYS if name in data}
+        given |= {name: _texts(data[name], name) for name in ("user_ids", "hap_ids") if name in data}
+        if "cell" in data:
+            cell = as_floats(data["cell"], "cell").ravel()
+            if not ((cell >= 1) & (cell <= np.shape(data["uplink_gain"])[-1]) & (cell % 1 == 0)).all():
+                raise InputError("cell must hold column numbers of uplink_gain, counted from 1")
+            given["cell"] = cell.astype(np.int64) - 1
+        if "radio" in data:
+            values = _struct(data["radio"], "radio")[0]
+            for name in values.keys() - (names := [field.name for field in dataclasses.fields(Radio)]):
+                raise InputError(f"radio has an unknown field {name!r}; its fields are {listed(names, 9)}")
+            given["radio"] = Radio(**values)
+        if "harvester" in data:
+            made: dict[str, Harvester] = {}
+            each = [
+                made.setdefault(json.dumps(entry), network_file.harvester_from(entry, path))
+                for entry in _struct(data["harvester"], "harvester")
+            ]
+            given["harvester"] = each if len(each) > 1 else each[0]
+        return Network.from_arrays(**given)
+
+
+def read_schedule(path: PathLike, network: Network | None) -> Schedule:
+    with located(path):
+        data = _variables(path, "wpcn-schedule", COLUMNS[1:], COLUMNS + FRAME_COLUMNS)
+        named = data.pop("user")
+        if named.dtype.kind in "fiu" and named.size:
+            if network is None:
+                raise InputError("user holds numbers, so the network is needed to name them")
+            if not np.isin(named, np.arange(1, len(network.user_ids) + 1)).all():
+                raise InputError(f"user must hold ids, or numbers from 1 to {len(network.user_ids)}")
+            users = [network.user_ids[int(n) - 1] for n in named.ravel()]
+        else:
+            users = _texts(named, "user")
+        for user in users if network else ():
+            network.user_index(user)  # type: ignore[union-attr]
+        return Schedule.from_arrays(users, **data)
+
+
+def _stated(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _cell_array(items: Iterable[object]) -> np.typing.NDArray[np.object_]:
+    return np.fromiter(items, dtype=object)
+
+
+def _bytes(kind: str, variables: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    scipy.io.savemat(buffer, _stated({"format": kind, "version": VERSION, **variables}), oned_as="column")
+    # The header's text holds the date by default, and the same data should give the same bytes.
+    return f"MATLAB 5.0 MAT-file, wpcn-simulator {PACKAGE_VERSION}".encode().ljust(116) + buffer.getvalue()[116:]
+
+
+def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]) -> dict[str, Any]:
+    content, names = read_bytes(path), list(known)
+    # SciPy raises many kinds of error on a damaged file.
+    try:
+        listing = scipy.io.whosmat(io.BytesIO(content))
+        for name, shape, _ in listing:
+            limits.at_most(math.prod(shape) * (name in names), limits.ROWS, f"values in {name}")
+        data = dict(scipy.io.loadmat(io.BytesIO(content), variable_names=[*names, "format", "version"]))
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError("is a MATLAB 7.3 file; save it again with save(..., '-v7')") from None
+    except Exception as error:
+        raise InputError(f"is not a readable MATLAB file ({error})") from None
+    if "format" in data and _texts(data["format"], "format") != [kind]:
+        raise InputError(f"is not a {kind} file")
+    check_version(_plain(data.get("version", np.array(VERSION))), VERSION)
+    for name, _, _ in listing:
+        if name not in data:
+            if (alike := closest(name, names)) and alike not in data:
+                raise InputError(f"unknown variable {name!r}; did you mean {alike!r}?")
+            warn(f"{path}: the variable {name!r} is not used")
+    for name in required:
+        if name not in data:
+            raise InputError(f"has no variable {name!r}")
+    for name in data.keys() & names:
+        if not isinstance(data[name], np.ndarray):
+            raise InputError(f"{name} must be a full array; convert it with full()")
+    return {name: data[name] for name in names if name in data}
+
+
+def _plain(value: Any) -> Any:
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiubU":
+        raise InputError("a field holds something other than numbers or text")
+    return array.item() if array.size == 1 else array.ravel().tolist()
+
+
+def _texts(array: Any, name: str) -> list[str]:
+    texts = [_plain(item) for item in np.ravel(array)]
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{name} must be a cell array of character vectors, as cellstr() makes")
+    return [text.strip() for text in texts]
+
+
+def _struct(array: Any, name: str) -> list[dict[str, Any]]:
+    """The fields of a struct, or of each struct in a cell array."""
+    if array.dtype.names and array.size:
+        return [{field: _plain(entry[field]) for field in array.dtype.names} for entry in array.ravel()]
+    if array.dtype != object or not array.size:
+        raise InputError(f"{name} must be a struct")
+    return [fields for item in array.ravel() for fields in _struct(np.asarray(item), name)]

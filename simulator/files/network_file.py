@@ -1,0 +1,190 @@
+"""Network JSON, in and out."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator.base import limits
+from simulator.base.arrays import Floats, require_amount
+from simulator.base.errors import InputError, closest, located, unknown, warn
+from simulator.base.output import PathLike, write_whole
+from simulator.files.source import check_version, read_json
+from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
+from simulator.model.network import Network, harvester_groups
+from simulator.model.radio import Radio
+
+FORMAT, VERSION = "wpcn-network", 1
+_PARTS = ("radio", "harvester", "haps", "users", "uplink_gain", "downlink_gain")
+
+
+def load_network(path: PathLike) -> Network:
+    """Read a network from JSON, or from a MATLAB `.mat` file."""
+    if Path(path).suffix.lower() == ".mat":
+        from simulator.files.matlab import read_network
+
+        return read_network(path)
+    document = read_json(path)
+    with located(path):
+        return _Reader(path).network(document)
+
+
+def save_network(network: Network, path: PathLike, *, overwrite: bool = True) -> None:
+    """Write a network as JSON, or as a MATLAB file if the name ends in `.mat`."""
+    if Path(path).suffix.lower() == ".mat":
+        from simulator.files.matlab import network_bytes
+
+        write_whole(path, network_bytes(network), overwrite=overwrite)
+    else:
+        write_whole(path, network_text(network), overwrite=overwrite)
+
+
+def network_text(network: Network) -> str:
+    """JSON with a line per HAP, user and row of gains."""
+    haps: list[dict[str, Any]] = [{"id": name} for name in network.hap_ids]
+    columns = (network.cell, network.demand_bits, network.battery_j, network.capacity_j)
+    users: list[dict[str, Any]] = [
+        {"id": name, "hap": network.hap_ids[k], "demand_bits": bits, "battery_j": level, "capacity_j": top}
+        | ({"capacity_j": None} if top == math.inf else {})
+        for name, k, bits, level, top in zip(network.user_ids, *(c.tolist() for c in columns), strict=True)
+    ]
+    optional = (
+        (haps, "power_w", network.hap_power_w),
+        (haps, "position_m", network.hap_position_m),
+        (users, "position_m", network.user_position_m),
+    )
+    for entries, key, values in optional:
+        for entry, value in zip(entries, [] if values is None else values.tolist(), strict=False):
+            entry[key] = value
+    common, own = harvester_entries(network)
+    for user, entry in own.items():
+        users[user]["harvester"] = entry
+    radio = {key: value for key, value in vars(network.radio).items() if value is not None}
+    parts = (radio, common, haps, users, network.uplink_gain.tolist(), network.downlink_gain.tolist())
+
+    def text(part: object) -> str:
+        return "[\n  " + ",\n  ".join(map(json.dumps, part)) + "\n ]" if isinstance(part, list) else json.dumps(part)
+
+    document = {"format": FORMAT, "version": VERSION, **dict(zip(_PARTS, parts, strict=True))}
+    return "{\n" + ",\n".join(f' "{key}": {text(part)}' for key, part in document.items()) + "\n}\n"
+
+
+def harvester_entries(network: Network) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
+    """The most common harvester as data, and that of each user who has another."""
+    groups = sorted(harvester_groups(network), key=lambda group: -len(group[1]))
+    entries = [_harvester_entry(harvester, network.received_w[users]) for harvester, users in groups]
+    own = {user: entry for (_, users), entry in zip(groups[1:], entries[1:], strict=True) for user in users.tolist()}
+    return entries[0], own
+
+
+def _harvester_entry(harvester: Harvester, received_w: Floats) -> dict[str, Any]:
+    model = next((name for name, kind in MODELS.items() if type(harvester) is kind), None)
+    if model is None:
+        # Data holds no code, so a function is stored as a table that is exact at its users' inputs.
+        input_w = np.unique([0.0, *received_w, *np.geomspace(*np.clip([received_w.min(), received_w.max()], 1e-15, None), 60)])
+        model, harvester = "table", TableHarvester(tuple(input_w), tuple(harvest(harvester, input_w)))
+    return {"model": model, **vars(harvester)}
+
+
+class _Reader:
+    def __init__(self, path: PathLike) -> None:
+        self._path = path
+        self._ignored: set[str] = set()
+        self._harvesters: dict[str, Harvester] = {}
+
+    def network(self, document: object) -> Network:
+        if not isinstance(document, dict) or document.get("format", FORMAT) != FORMAT:
+            raise InputError(f'is not a network: expected an object with "format": "{FORMAT}"')
+        check_version(document.get("version", VERSION), VERSION)
+        top = self._object(document, "the top level", _PARTS, ("format", "version"))
+        for key in _PARTS[2:]:
+            if not isinstance(top[key], list) or not top[key]:
+                raise InputError(f"{key} must be a list that is not empty")
+        limits.network_size(len(top["users"]), len(top["haps"]))
+        haps = [self._object(h, f"haps[{k}]", ["id"], ["power_w", "position_m"]) for k, h in enumerate(top["haps"])]
+        required, optional = ["id", "hap", "demand_bits", "battery_j"], ["capacity_j", "position_m", "harvester"]
+        users = [self._object(u, f"users[{n}]", required, optional) for n, u in enumerate(top["users"])]
+        names = [field.name for field in dataclasses.fields(Radio)]
+        values = self._object(top["radio"], "radio", names[:-1], names[-1:])
+        with located("radio"):
+            radio = Radio(**values)
+        common = self.harvester(top["harvester"], "harvester")
+        own = [self.harvester(u["harvester"], f"users[{n}].harvester") if "harvester" in u else common for n, u in enumerate(users)]
+        return Network.from_arrays(
+            _matrix(top["uplink_gain"], "uplink_gain"),
+            _matrix(top["downlink_gain"], "downlink_gain"),
+            cell=np.array([_name(u["hap"], f"users[{n}].hap") for n, u in enumerate(users)], dtype=object),
+            demand_bits=_amounts(users, "users", "demand_bits"),
+            battery_j=_amounts(users, "users", "battery_j"),
+            capacity_j=_amounts(users, "users", "capacity_j", math.inf),
+            radio=radio,
+            harvester=own if any(each is not common for each in own) else common,
+            user_ids=[_name(u["id"], f"users[{n}].id") for n, u in enumerate(users)],
+            hap_ids=[_name(h["id"], f"haps[{k}].id") for k, h in enumerate(haps)],
+            hap_power_w=_amounts(haps, "haps", "power_w", radio.hap_power_w) if any("power_w" in h for h in haps) else None,
+            user_position_m=[u.get("position_m") for u in users] if any("position_m" in u for u in users) else None,
+            hap_position_m=[h.get("position_m") for h in haps] if any("position_m" in h for h in haps) else None,
+        )
+
+    def harvester(self, entry: object, place: str) -> Harvester:
+        """Equal entries give one object, so that their users are computed together."""
+        if (key := repr(entry)) not in self._harvesters:
+            model = entry.get("model") if isinstance(entry, dict) else None
+            if not isinstance(model, str) or model not in MODELS:
+                raise InputError(f"{place}: {unknown('model', str(model), MODELS)}")
+            names = [field.name for field in dataclasses.fields(MODELS[model])]
+            needed = {"logistic": 3, "linear": 1, "table": 2}[model]
+            values = self._object(entry, place, ["model", *names[:needed]], names[needed:])
+            with located(place):
+                self._harvesters[key] = MODELS[values.pop("model")](**values)
+        return self._harvesters[key]
+
+    def _object(self, value: object, place: str, required: Iterable[str], optional: Iterable[str]) -> dict[str, Any]:
+        """An object's known keys, less optional ones that are null. A near miss is an error."""
+        if not isinstance(value, dict):
+            raise InputError(f"{place} must be an object, not {value!r:.40}")
+        needed = list(required)
+        known = [*needed, *optional]
+        for key in value.keys() - known:
+            stem = key.casefold().split("_")[0]
+            alike = closest(key, known) or next((name for name in known if name.split("_")[0] == stem), None)
+            if alike and (alike not in value or closest(key, [alike])):
+                raise InputError(f"{place}: unknown key {key!r:.80}; did you mean {alike!r}?")
+            if key not in self._ignored:
+                self._ignored.add(key)
+                warn(f"{self._path}: {place}: the key {key!r:.80} is not used")
+        for key in needed:
+            if key not in value:
+                raise InputError(f"{place}: the key {key!r} is missing")
+        return {key: value[key] for key in known if key in needed or value.get(key) is not None}
+
+
+def harvester_from(entry: object, path: PathLike) -> Harvester:
+    return _Reader(path).harvester(entry, "harvester")
+
+
+def _name(value: object, place: str) -> str:
+    if type(value) not in (str, int):
+        raise InputError(f"{place} must be a string, not {value!r:.40}")
+    return str(value).strip()
+
+
+def _amounts(entries: list[dict[str, Any]], part: str, key: str, default: float = math.nan) -> list[float]:
+    for i, entry in enumerate(entries):
+        if key in entry:
+            require_amount(entry[key], f"{part}[{i}].{key} ({entry['id']!s:.80})")
+    return [entry.get(key, default) for entry in entries]
+
+
+def _matrix(rows: list[Any], name: str) -> list[Any]:
+    for n, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) != len(rows[0]):
+            raise InputError(f"{name}[{n}] must be a list with one gain per HAP, like the other rows")
+        if not set(map(type, row)) <= {float, int}:
+            k = next(k for k, value in enumerate(row) if type(value) not in (float, int))
+            raise InputError(f"{name}[{n}][{k}] must be a number, not {row[k]!r:.40}")
+    return rows

@@ -1,0 +1,57 @@
+"""A run's tables as DataFrames, the same from memory as from disk."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simulator.base.errors import InputError
+from simulator.base.text import unguard
+
+
+def from_rows(rows: Sequence[Sequence[Any]], kinds: Mapping[str, str]) -> pd.DataFrame:
+    return _typed(pd.DataFrame(list(map(tuple, rows)), columns=list(kinds)), kinds)
+
+
+def read_table(path: Path, kinds: Mapping[str, str], count: int) -> pd.DataFrame:
+    """The first `count` rows of one of our own CSV files or Parquet folders."""
+    # pandas and pyarrow raise many kinds of error on a damaged file.
+    try:
+        table = _parquet(path, count) if path.suffix == ".parquet" else _csv(path, kinds, count)
+        if len(table) < count:
+            raise ValueError(f"it has {len(table):,} of its {count:,} rows")
+        return _typed(table, kinds)
+    except FileNotFoundError:
+        raise InputError(f"{path}: is missing") from None
+    except Exception as error:
+        raise InputError(f"{path}: is damaged, or was edited ({type(error).__name__}: {error})") from None
+
+
+def _csv(path: Path, kinds: Mapping[str, str], count: int) -> pd.DataFrame:
+    types: dict[Any, Any] = dict(kinds)
+    table = pd.read_csv(
+        path,
+        nrows=count,
+        dtype=types,
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values={name: [""] for name, kind in kinds.items() if kind != "str"},
+    )
+    for name in (name for name, kind in kinds.items() if kind == "str"):
+        guarded = {text: unguard(text) for text in table[name].unique() if text != unguard(text)}
+        if guarded:
+            table[name] = table[name].replace(guarded)
+    return table
+
+
+def _parquet(path: Path, count: int) -> pd.DataFrame:
+    parts = [pd.read_parquet(part) for part in sorted(path.glob("part-*.parquet"))]
+    if not parts:
+        raise FileNotFoundError
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).iloc[:count]
+
+
+def _typed(table: pd.DataFrame, kinds: Mapping[str, str]) -> pd.DataFrame:
+    texts = {name: table[name].astype(object).where(table[name].notna(), "") for name in kinds if kinds[name] == "str"}
+    return table[list(kinds)].assign(**texts).astype(dict(kinds))

@@ -1,0 +1,149 @@
+"""Writing a run folder, a few frames at a time."""
+
+import itertools
+import os
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from simulator.base.errors import InputError
+from simulator.base.output import csv_text, json_text, write_whole
+from simulator.engine.recorder import Rows
+from simulator.engine.tables import TABLES
+from simulator.files.network_file import network_text
+from simulator.files.source import read_manifest
+from simulator.model.network import Network
+from simulator.model.schedule import COLUMNS, FRAME_COLUMNS
+
+FORMAT, VERSION = "wpcn-run", 1
+MANIFEST = "manifest.json"
+_FLUSH_ROWS = 20_000
+_FLUSH_EVERY_S = 2.0
+_OWN_FILES = [
+    *("network.json", "schedule.csv", "report.html", "plots"),
+    *(f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")),
+]
+
+
+def schedule_columns(manifest: dict[str, Any]) -> tuple[str, ...]:
+    return COLUMNS if manifest["ideal"] else COLUMNS + FRAME_COLUMNS
+
+
+class RunWriter:
+    """Rows count only once the manifest says so, which makes a folder cut off anywhere readable.
+
+    Nothing is created or replaced before there is something to write. With `numbered`, the
+    folder is the first of `folder`, `folder-2`, ... that does not exist.
+    """
+
+    def __init__(
+        self, folder: Path, network: Network, manifest: dict[str, Any], overwrite: bool, numbered: bool = False
+    ) -> None:
+        self.folder, self.opened = folder, False
+        self._network, self._manifest, self._overwrite, self._numbered = network, manifest, overwrite, numbered
+        self._parquet = manifest["table_format"] == "parquet"
+        self._pending: list[Rows] = []
+        self._latest: tuple[list[Any], dict[str, Any]] = ([], manifest["summary"])
+        # Rows, and bytes or parts, of each file as far as the manifest vouches for them.
+        self._written: dict[str, tuple[int, int]] = dict.fromkeys([*TABLES, "schedule"], (0, 0))
+        self._pending_rows, self._flushed_at_s = 0, time.monotonic()
+        if not numbered:
+            self._check_free()
+
+    def add(self, rows: Rows, users: list[Any], summary: dict[str, Any]) -> None:
+        """Take some whole frames, and the users' table and summary as of their end."""
+        self._pending, self._latest = [*self._pending, rows], (users, summary)
+        self._pending_rows += sum(map(len, rows.values()))
+        # Parquet parts are cut by rows alone, so that the same seed gives the same bytes.
+        overdue = not self._parquet and time.monotonic() - self._flushed_at_s > _FLUSH_EVERY_S
+        if self._pending_rows >= _FLUSH_ROWS or overdue or not self.opened:
+            self.flush()
+
+    def flush(self, **final: Any) -> None:
+        """Write what is pending. Calling it again after an interruption does no harm."""
+        if not self.opened:
+            self._open()
+        users, summary = self._latest
+        tables = {name: [row for rows in self._pending for row in rows[name]] for name in TABLES if name != "users"}
+        columns = schedule_columns(self._manifest)
+        pick = itemgetter(*map(list(TABLES["transmissions"]).index, columns))
+        written = {name: self._append(name, list(TABLES[name]), rows) for name, rows in tables.items()}
+        written["schedule"] = self._append("schedule", columns, list(map(pick, tables["transmissions"])))
+        write_whole(self.folder / "users.csv", csv_text([list(TABLES["users"]), *users]))
+        counts = {name: count for name, (count, _) in written.items()} | {"users": len(users)}
+        manifest = self._manifest | {"summary": summary, "rows": counts} | final
+        write_whole(self.folder / MANIFEST, json_text(manifest, indent=1) + "\n")
+        self._written, self._pending = written, []
+        self._pending_rows, self._flushed_at_s = 0, time.monotonic()
+
+    def _append(self, name: str, columns: Sequence[str], rows: list[Any]) -> tuple[int, int]:
+        count, extent = self._written[name]
+        if extent and not rows:
+            return count, extent
+        if self._parquet and name != "schedule":
+            write_whole(self.folder / f"{name}.parquet" / f"part-{extent:06}.parquet", _parquet_bytes(name, rows))
+            return count + len(rows), extent + 1
+        with (self.folder / f"{name}.csv").open("ab") as file:
+            file.truncate(extent)
+            extent += file.write(csv_text(rows if extent else [columns, *rows]).encode())
+            file.flush()
+            os.fsync(file.fileno())
+        return count + len(rows), extent
+
+    def _check_free(self) -> None:
+        folder = self.folder
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file, not a folder")
+        if folder.exists() and any(folder.iterdir()):
+            if not self._overwrite:
+                raise InputError(f"{folder}: is not empty; choose another folder, or replace a run with --force")
+            if not (folder / MANIFEST).exists():
+                raise InputError(f"{folder}: holds something other than a run, so it is not replaced")
+            read_manifest(folder / MANIFEST, FORMAT, VERSION)
+
+    def _candidates(self) -> Iterator[Path]:
+        yield self.folder
+        yield from (self.folder.with_name(f"{self.folder.name}-{n}") for n in itertools.count(2))
+
+    def _open(self) -> None:
+        if self._numbered:
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            self.folder = next(folder for folder in self._candidates() if _claim(folder))
+        else:
+            self._check_free()
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for path in [self.folder / name for name in [*_OWN_FILES, MANIFEST] if self._overwrite]:
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+        try:
+            # Of two runs that start into one folder together, only one creates this.
+            with (self.folder / "network.json").open("x", encoding="utf-8", newline="") as file:
+                self.opened = True
+                file.write(network_text(self._network))
+        except FileExistsError:
+            raise InputError(f"{self.folder}: another run is writing there") from None
+
+
+def _claim(folder: Path) -> bool:
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True
+
+
+def _parquet_bytes(name: str, rows: list[Any]) -> bytes:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    kinds = TABLES[name]
+    columns = list(zip(*rows, strict=True)) or [()] * len(kinds)
+    arrays = [pa.array(values, kind.lower()) for values, kind in zip(columns, kinds.values(), strict=True)]
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table(arrays, names=list(kinds)), sink)
+    return bytes(sink.getvalue())

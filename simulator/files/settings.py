@@ -1,0 +1,257 @@
+"""Every scenario key, with its default and meaning. `wpcn init` and the docs are written from here."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from simulator.base import limits
+from simulator.base.errors import InputError
+from simulator.files.keys import Name, Quantity, Section, is_none, one_of, optional, whole
+from simulator.model.blueprint import Spread
+
+VERSION = 1
+_TINY = limits.SMALLEST
+
+
+def _key(default: Any, meaning: str, example: Any = None) -> Any:
+    return Field(default, description=meaning, examples=None if example is None else [example])
+
+
+def _per_user(kind: str) -> PlainValidator:
+    """One value, a list with one per user, or {min, max} to draw from."""
+
+    def one(value: object) -> float:
+        return float("inf") if kind == "capacity" and is_none(value) else amount(value)
+
+    def parse(value: object) -> float | tuple[float, ...] | Spread:
+        if isinstance(value, Mapping):
+            if set(value) != {"min", "max"} or amount(value["min"]) > amount(value["max"]):
+                raise InputError("a range is { min = ..., max = ... }, with min at most max")
+            return Spread(amount(value["min"]), amount(value["max"]))
+        return tuple(map(one, value)) if isinstance(value, list | tuple) else one(value)
+
+    amount = Quantity("energy" if kind == "capacity" else kind)
+    return PlainValidator(parse)
+
+
+def _missing_link(value: object) -> str | float:
+    word = str(value).strip().lower()
+    return word if word in ("error", "zero", "reverse") else Quantity("ratio", high=1)(value)
+
+
+def _names(value: object) -> object:
+    return [name for name in str(value).split(",") if name.strip()] if type(value) in (str, int) else value
+
+
+Power = Annotated[float, BeforeValidator(Quantity("power"))]
+Energy = Annotated[float, BeforeValidator(Quantity("energy"))]
+Time = Annotated[float, BeforeValidator(Quantity("time"))]
+Distance = Annotated[float, BeforeValidator(Quantity("distance", 1e-6, 1e9))]
+Decibels = Annotated[float, BeforeValidator(Quantity("level in dB", -300, 300))]
+Deviation = Annotated[float, BeforeValidator(Quantity("level in dB", 0, 60))]
+MaybePower = Annotated[float | None, optional(Quantity("power"))]
+MaybeTime = Annotated[float | None, optional(Quantity("time", 1e-15))]
+Names = Annotated[list[Name] | None, BeforeValidator(_names)]
+Where = dict[str, str | int | float | list[str | int | float]]
+_WHERE = "Keeps the rows with these values; a list is any of them, and \"*\" is any but a blank."
+_ENCODING = "The file's code page, if it is not Unicode and the guess is wrong."
+
+
+class Run(Section):
+    scheduler: Annotated[str, one_of("crsa", "psa", "mpa", "mcns", "search", "exact")] = _key(
+        "psa", "A built-in scheduler. Your own goes on the command line: a scenario never runs code."
+    )
+    rate: Annotated[str, one_of("constant", "continuous")] | None = _key(
+        None, "constant or continuous, for a scheduler that serves both.", "continuous"
+    )
+    seed: Annotated[int, whole(0, 1e30)] = _key(0, "Decides the network and every other draw.")
+    effort: Annotated[float, BeforeValidator(Quantity("number", 0, 1e4))] = _key(
+        1, "Scales the work of search, and the work limit of exact."
+    )
+    like_for_like: bool = _key(False, "Serve only the users whom both rate models can serve.")
+
+
+class Layout(Section):
+    kind: Annotated[str, one_of("random", "grid", "hex")] = _key("random", "random, grid or hex.")
+    cells: Annotated[int, whole(1, limits.HAPS)] = _key(10, "The number of HAPs.")
+    users_per_cell: Annotated[int, whole(1, limits.USERS)] = _key(5, "Users are uniform in their cell.")
+    radius_m: Distance = _key("100 m", "The disc that holds a random layout's cells.")
+    cell_radius_m: Distance = _key("10 m", "Cells do not overlap.")
+    spacing_m: Distance | None = _key(None, "Between neighbouring HAPs of a grid or hex; cells touch if unset.", "30 m")
+
+
+class Channel(Section):
+    reference_loss_db: Decibels = _key("30 dB", "Path loss at the reference distance.")
+    reference_distance_m: Distance = _key("1 m", "Shorter distances count as this.")
+    exponent: Annotated[float, BeforeValidator(Quantity("number", 0, 10))] = _key(2.7, "The path loss exponent.")
+    shadowing_db: Deviation = _key("4 dB", "Standard deviation of log-normal shadowing.")
+    fading: Annotated[str, one_of("rayleigh", "rician", "none")] = _key(
+        "rayleigh", "rayleigh, rician or none; redrawn each frame. Measured links fade only if this is set."
+    )
+    rician_k: Annotated[float, BeforeValidator(Quantity("ratio"))] = _key("6 dB", "Direct over scattered power.")
+    correlation: Annotated[float, BeforeValidator(Quantity("ratio", 0, 1))] = _key(
+        0, "Of the scattered amplitude, from one frame to the next."
+    )
+    hap_antenna_gain_db: Decibels = _key("0 dBi", "Applies to every link.")
+    user_antenna_gain_db: Decibels = _key("0 dBi", "Applies to every link.")
+
+
+class Radio(Section):
+    bandwidth_hz: Annotated[float, BeforeValidator(Quantity("frequency", _TINY))] = _key("1 MHz", "W.")
+    noise_density_w_per_hz: Annotated[float, BeforeValidator(Quantity("noise density", _TINY))] = _key(
+        "-174 dBm/Hz", "N0."
+    )
+    self_interference: Annotated[float, BeforeValidator(Quantity("ratio", 0, 1))] = _key(
+        "-100 dB", "β: the share of a HAP's power that it hears as noise."
+    )
+    self_interference_power_w: MaybePower = _key(None, "Holds β·P_h fixed; β then follows hap_power.", "-70 dBm")
+    hap_power_w: Power = _key("30 dBm", "P_h.")
+    hap_powers_w: dict[str, Power] = _key({}, "The HAPs whose power differs.", {"h0": "33 dBm"})
+    max_power_w: Power = _key("0.1 mW", "P_max, a user's largest radiated power.")
+    constant_rate_bps: Annotated[float, BeforeValidator(Quantity("bit rate", _TINY))] = _key("50 kbps", "r.")
+    sinr_threshold: Annotated[float | None, optional(Quantity("ratio", _TINY))] = _key(
+        None, "γ of the constant rate; 2^(r/W) − 1 if unset.", "-10 dB"
+    )
+
+
+class Harvester(Section):
+    model: Annotated[str, one_of("logistic", "linear", "table")] | None = _key(
+        None, "logistic, linear or table; table if there is a file, or else logistic.", "logistic"
+    )
+    saturation_w: MaybePower = _key(None, "The largest output: 24 mW if logistic, none if linear.", "24 mW")
+    steepness_per_w: Annotated[float | None, optional(Quantity("inverse power"))] = _key(
+        None, "Logistic: a, 150 /W if unset.", "150 /W"
+    )
+    turn_on_w: MaybePower = _key(None, "Logistic: b, 14 mW if unset.", "14 mW")
+    efficiency: Annotated[float | None, optional(Quantity("ratio", 0, 1))] = _key(
+        None, "Linear: output over input, 50% if unset.", "50 %"
+    )
+    sensitivity_w: MaybePower = _key(None, "Linear: no output below this input.", "-20 dBm")
+    file: Path | None = _key(None, "Table: a measured curve.", "curve.csv")
+    where: Where | None = _key(None, _WHERE, {"frequency_mhz": 915})
+    input_column: str | None = _key(None, "Table: the header of the RF input.", "level_dbm")
+    output_column: str | None = _key(None, "Table: the header of the DC output.", "output_uw")
+    efficiency_column: str | None = _key(None, "Table: the header of an efficiency, used in its place.", "efficiency")
+    below: Annotated[str, one_of("zero", "proportional")] | None = _key(
+        None, "Table: the output below its range, zero (if unset) or proportional.", "zero"
+    )
+    encoding: str | None = _key(None, _ENCODING, "cp1250")
+
+
+class OwnHarvester(Harvester):
+    users: Names = None
+
+
+class Users(Section):
+    demand_bits: Annotated[Any, _per_user("data size")] = _key(
+        "100 bit", "Bits per frame. Here and below: one value, a list, or { min = ..., max = ... } to draw from."
+    )
+    battery_j: Annotated[Any, _per_user("energy")] = _key("1 nJ", "The charge at time 0.")
+    capacity_j: Annotated[Any, _per_user("capacity")] = _key("none", "The most that a battery holds.")
+
+
+class Hardware(Section):
+    leakage_w: Power = _key("0 W", "Drained all the time.")
+    sleep_power_w: Power = _key("0 W", "Drained while on and not sending.")
+    circuit_power_w: Power = _key("0 W", "Drained while sending, in place of sleep power.")
+    amplifier_efficiency: Annotated[float, BeforeValidator(Quantity("ratio", 1e-6, 1))] = _key(
+        "100 %", "Radiated over drawn power."
+    )
+    turn_off_j: Energy = _key("0 J", "A user browns out when its battery falls to this.")
+    turn_on_j: Energy | None = _key(None, "It recovers at this; turn_off if unset.", "0.5 nJ")
+
+
+class Frames(Section):
+    count: Annotated[int, whole(1, limits.FRAMES)] = _key(1, "Batteries carry over from frame to frame.")
+    period_s: MaybeTime = _key(None, "Frames run back to back if neither this nor a deadline is set.", "100 ms")
+    deadline_s: MaybeTime = _key(None, "From a frame's start. It and the period default to each other.", "50 ms")
+    late: Annotated[str, one_of("drop", "queue")] = _key("drop", "drop or queue the bits left at a frame's end.")
+    traffic: Annotated[str, one_of("fixed", "poisson")] = _key("fixed", "fixed, or poisson with the demand as mean.")
+    packets_per_frame: Annotated[float, BeforeValidator(Quantity("number", 1e-2, 1e6))] = _key(
+        1, "Poisson: the mean number of packets that share the demand."
+    )
+
+
+class Control(Section):
+    estimate_error_db: Deviation = _key("0 dB", "Standard deviation of the log-normal error of every gain.")
+    estimate_age_frames: Annotated[int, whole(0, 1000)] = _key(0, "The scheduler sees the channel of so many frames ago.")
+    delay_s: Time = _key("0 s", "From a decision to the earliest start of its slot.")
+    retries: Annotated[int, whole(0, 1000)] = _key(0, "Further tries after a failure, per user and frame.")
+    sinr_margin_db: Deviation = _key("0 dB", "Plan for this much more SINR than is needed.")
+    energy_margin: Annotated[float, BeforeValidator(Quantity("ratio", 0, 0.999))] = _key(
+        "0 %", "Plan without this share of stored and harvested energy."
+    )
+
+
+class Outage(Section):
+    hap: Name
+    start_s: Time
+    duration_s: Annotated[float | None, optional(Quantity("time"))] = None
+
+
+class Faults(Section):
+    outages: list[Outage] = _key(
+        [], "When HAPs are dark; for ever without a duration.", [{"hap": "h0", "start": "1 s", "duration": "2 s"}]
+    )
+    stop_at_brown_out: bool = _key(False, "End the run at the first brown-out.")
+
+
+class Traces(Section):
+    format: Annotated[str, one_of("csv", "parquet")] = _key("csv", "csv or parquet.")
+    batteries: Names = _key(None, "The users whose batteries are traced: all if unset, none if empty.", ["u0", "u1"])
+
+
+class Site(Section):
+    positions: Path | None = _key(None, "A table of nodes, in place of a layout.", "nodes.csv")
+    where: Where = _key({}, _WHERE, {"floor": 2})
+    columns: dict[str, str] = _key(
+        {}, "Headers for id, x, y, z, hap, demand, battery, capacity or harvester, if not found.", {"id": "mac"}
+    )
+    haps: Names = _key(None, "The ids of the nodes that are HAPs.", ["n1", "n7"])
+    hap_positions: Path | None = _key(None, "Or a table of HAPs.", "haps.csv")
+    hap_count: Annotated[int, whole(1, limits.HAPS)] | None = _key(None, "Or this many, placed by clustering.", 4)
+    haps_on_nodes: bool = _key(False, "With hap_count: the node nearest each centre becomes the HAP.")
+    association: Annotated[str, one_of("nearest", "strongest", "balanced")] | None = _key(
+        None, "nearest, strongest or balanced. If unset: strongest with measured links, or else nearest.", "balanced"
+    )
+    encoding: str | None = _key(None, _ENCODING, "cp1250")
+
+
+class Links(Section):
+    file: Path | None = _key(None, "A table of sender, receiver and RSSI or gain.", "rssi.csv")
+    where: Where = _key({}, _WHERE, {"channel": 20})
+    columns: dict[str, str] = _key({}, "Headers for src, dst or value, if not found.", {"value": "ch20"})
+    uplink: Path | None = _key(None, "Or a matrix with a row per user and a column per HAP.", "uplink.csv")
+    downlink: Path | None = _key(None, "Its downlink, if that differs.", "downlink.csv")
+    unit: Annotated[str, one_of("dbm", "db", "linear")] | None = _key(
+        None, "dBm (RSSI), dB or linear (gain), if the file does not show it.", "dB"
+    )
+    sender_power_w: Annotated[float, BeforeValidator(Quantity("power", _TINY))] = _key(
+        "0 dBm", "The power at which RSSI was measured."
+    )
+    missing: Annotated[Any, PlainValidator(_missing_link)] = _key(
+        "error", "A missing link is an error, zero, its reverse, or a gain such as \"-110 dB\"."
+    )
+    encoding: str | None = _key(None, _ENCODING, "cp1250")
+
+
+class Settings(Section):
+    version: Any = VERSION
+    base: str | None = None
+    network: Path | None = None
+    run: Run = _key({}, "Who schedules, and the seed")
+    layout: Layout = _key({}, "A generated deployment")
+    channel: Channel = _key({}, "Path loss, shadowing and fading")
+    radio: Radio = _key({}, "What all radios share")
+    harvester: Harvester = _key({}, "RF in, DC out")
+    harvesters: dict[str, OwnHarvester] = Field(default_factory=dict)
+    users: Users = _key({}, "Demands and batteries")
+    hardware: Hardware = _key({}, "Real batteries and radios")
+    frames: Frames = _key({}, "Many frames")
+    control: Control = _key({}, "Imperfect knowledge")
+    faults: Faults = _key({}, "Outages")
+    traces: Traces = _key({}, "What is written")
+    site: Site = _key({}, "Your own positions")
+    links: Links = _key({}, "Your own link gains")

@@ -1,0 +1,131 @@
+"""Putting a site together from its tables of nodes and links."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.base import limits
+from simulator.base.arrays import Floats
+from simulator.base.errors import InputError, located, unknown, warn
+from simulator.files import measured, settings
+from simulator.files.positions import Nodes, read_nodes
+from simulator.model import placement
+from simulator.model.blueprint import Site
+from simulator.model.network import checked_id
+
+
+class _Haps(NamedTuple):
+    ids: list[str]
+    position_m: Floats | None = None
+    power_w: Floats | None = None
+
+
+class LoadedSite(NamedTuple):
+    """A site, each HAP's own power (NaN for none), and each user's named harvester (blank for none)."""
+
+    site: Site
+    hap_power_w: Floats | None
+    harvester_names: list[str]
+
+
+def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
+    if links.file and links.uplink or links.downlink and not links.uplink:
+        raise InputError("links needs either file, or uplink with an optional downlink")
+    nodes = read_nodes(site.positions, site.where, site.columns, site.encoding) if site.positions else None
+    linked, gain_of = measured.read_links(links.file, links) if links.file else ([], {})
+    uplink = measured.read_matrix(links.uplink, links) if links.uplink else None
+    if nodes is not None and not (links.file or links.uplink) or site.hap_count:
+        _require_positions(nodes)
+    haps = _haps(site, nodes, linked, uplink)
+    if uplink is not None:
+        linked = uplink.rows or [f"u{n}" for n in range(len(uplink.gain))]
+    is_hap = set(haps.ids)
+    users = [name for name in (nodes.ids if nodes else linked) if name not in is_hap]
+    if not users and uplink is None:
+        raise InputError("site: every node is a HAP, so there are no users")
+    limits.network_size(len(users), len(haps.ids))
+    gains = None
+    if links.file:
+        present = set(linked)
+        for name in (name for name in haps.ids if name not in present):
+            raise InputError(f"{links.file}: {unknown('HAP', name, linked)}")
+        both = [[[gain_of.get((u, h)[::way], math.nan) for h in haps.ids] for u in users] for way in (1, -1)]
+        gains = np.array(both)
+    elif links.uplink and uplink:
+        downlink = measured.read_matrix(links.downlink, links) if links.downlink else uplink
+        files = ((uplink, links.uplink), (downlink, links.downlink or links.uplink))
+        gains = np.array([measured.arranged(matrix, path, users, haps.ids) for matrix, path in files])
+    rows = [i for i, name in enumerate(nodes.ids) if name not in is_hap] if nodes else []
+    users_m = nodes.position_m[rows] if nodes else None
+    placed = users_m is not None and haps.position_m is not None
+    if placed and (np.isnan(users_m).any() or np.isnan(haps.position_m).any()):  # type: ignore[arg-type]
+        warn(f"{site.positions}: some nodes have no position, so there will be no map")
+        placed = False
+    if site.association == "nearest" and not placed:
+        raise InputError('site.association: "nearest" needs a position for every node')
+    with located(links.file or links.uplink or "site"):
+        ids = [tuple(checked_id(name, "node") for name in names) for names in (users, haps.ids)]
+    built = Site(
+        *ids,
+        user_position_m=users_m if placed else None,
+        hap_position_m=haps.position_m if placed else None,
+        gains=None if gains is None else measured.completed(gains, links, users, haps.ids),
+        cell=np.array([_own_hap(nodes, i, haps.ids) for i in rows] if nodes else [-1] * len(users), dtype=np.int64),
+        association=site.association or ("nearest" if gains is None else "strongest"),
+        columns={name: values[rows] for name, values in nodes.amounts.items()} if nodes else {},
+    )
+    names = nodes.names.get("harvester") if nodes else None
+    return LoadedSite(built, haps.power_w, [names[i] for i in rows] if names else [])
+
+
+def _require_positions(nodes: Nodes | None) -> None:
+    if nodes is None:
+        raise InputError("site.hap_count needs site.positions")
+    for row in np.flatnonzero(np.isnan(nodes.position_m).any(axis=1)):
+        raise InputError(
+            f"{nodes.places[row]}: node {nodes.ids[row]!r} lacks a coordinate; "
+            'to leave such nodes out, set site.where = { x = "*" }'
+        )
+
+
+def _haps(site: settings.Site, nodes: Nodes | None, linked: list[str], matrix: measured.Matrix | None) -> _Haps:
+    if sum(map(bool, (site.haps, site.hap_positions, site.hap_count))) > 1:
+        raise InputError("site: give only one of haps, hap_positions and hap_count")
+    if site.hap_positions:
+        table = read_nodes(site.hap_positions, {}, {}, site.encoding, haps=True)
+        _require_positions(table)
+        return _Haps(table.ids, table.position_m, table.amounts.get("power_w"))
+    if site.hap_count and nodes:
+        with located("site.hap_count"):
+            limits.network_size(len(nodes.ids) - site.hap_count * site.haps_on_nodes, site.hap_count)
+            centres_m = placement.cluster_centres(nodes.position_m, site.hap_count)
+        if site.haps_on_nodes:
+            picked = placement.nearest_nodes(nodes.position_m, centres_m)
+            return _Haps([nodes.ids[i] for i in picked], nodes.position_m[picked])
+        prefix = "h"
+        while any(f"{prefix}{k}" in nodes.ids for k in range(site.hap_count)):
+            prefix += "ap"
+        return _Haps([f"{prefix}{k}" for k in range(site.hap_count)], centres_m)
+    ids = site.haps
+    if not ids and matrix is not None:
+        ids = matrix.columns or [f"h{k}" for k in range(matrix.gain.shape[1])]
+    if not ids and nodes is not None:
+        ids = list(dict.fromkeys(filter(None, nodes.names.get("hap", []))))
+    if not ids:
+        raise InputError("site: say where the HAPs are, with haps, hap_positions or hap_count")
+    if len(set(ids)) < len(ids):
+        raise InputError(f"site.haps: duplicate id {next(name for name in ids if ids.count(name) > 1)!r}")
+    if nodes is not None and set(ids) <= set(nodes.ids):
+        return _Haps(ids, nodes.position_m[[nodes.ids.index(name) for name in ids]])
+    if nodes is not None and not linked and matrix is None:
+        stranger = next(name for name in ids if name not in nodes.ids)
+        raise InputError(f"{site.positions}: {unknown('HAP', stranger, nodes.ids)}")
+    return _Haps(ids)
+
+
+def _own_hap(nodes: Nodes, row: int, haps: list[str]) -> int:
+    name = nodes.names["hap"][row] if "hap" in nodes.names else ""
+    if name and name not in haps:
+        raise InputError(f"{nodes.places[row]}: {unknown('HAP', name, haps)}")
+    return haps.index(name) if name else -1

@@ -1,0 +1,156 @@
+"""The one place where a user's file becomes bytes and text."""
+
+import codecs
+import gzip
+import io
+import json
+import re
+import zlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from simulator.base import limits
+from simulator.base.errors import InputError, warn
+from simulator.base.output import PathLike
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    file = Path(path)
+    try:
+        if not file.exists():
+            raise InputError(f"{path}: no such file")
+        if not file.is_file():
+            raise InputError(f"{path}: is {'a folder' if file.is_dir() else 'a device or pipe'}, not a file")
+        data = b""
+        if (size := file.stat().st_size) <= limit:
+            data = file.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            size = len(data := gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if size > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB")
+    return data
+
+
+def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
+    """Text with plain newlines. A legacy code page is a guess, and a warning says so."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
+        if data[:200].count(0) < len(data[:200]) / 4:
+            raise InputError(f"{path}: is not a text file")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding is not None:
+            raise InputError(f"{path}, line {line}: is not valid {encoding} text") from None
+        text = _guess(data, path, line)
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def _guess(data: bytes, path: PathLike, line: int) -> str:
+    from charset_normalizer import from_bytes
+
+    # Western text has lone accents, where detectors are unreliable; other scripts come in runs.
+    encoding = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        sample = b"\n".join([row for row in data.splitlines() if not row.isascii()][:500])
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        raise InputError(f"{path}, line {line}: is in an unknown encoding; save it as UTF-8") from None
+    sample_line = text.split("\n")[line - 1].strip()[:60]
+    warn(f"{path}: is not UTF-8, so it was read as {encoding}; check line {line}: {sample_line!r}")
+    return text
+
+
+def check_nesting(text: str, path: PathLike) -> None:
+    """Refuse deep brackets before a recursive parser meets them."""
+    depth = 0
+    for token in re.finditer(r'"(?:[^"\\\n]|\\.)*+"?|#[^\n]*|[\[\]{}]', text):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
+        if depth > limits.NESTING:
+            line = text.count("\n", 0, token.start()) + 1
+            raise InputError(f"{path}, line {line}: is nested deeper than the limit of {limits.NESTING}")
+
+
+def syntax_hint(line: str) -> str:
+    """The likely cause of a syntax error in JSON or TOML, if the line shows one."""
+    causes = (
+        ("[“”„‘’]", "it has curly quotes; use straight ones"),
+        ("[−–]", "it has a typographic minus sign; use -"),
+        ("[\xa0\u200b\u202f\ufeff]", "it has an invisible or non-breaking space"),
+        (r"^\s*(//|/\*)", "// and /* comments are not allowed"),
+        (r"=\s*-?\d+,\d", "write a decimal point, not a comma"),
+        (r"=\s*[-+]?[\d.eE+-]+\s*[A-Za-zµ%/]", 'put a quantity in quotes, as in "30 dBm"'),
+        (r'"[^"]*\\[^"]*"', "write paths with / in place of \\"),
+    )
+    return next((f" ({cause})" for pattern, cause in causes if re.search(pattern, line[:2000])), "")
+
+
+def read_json(path: PathLike) -> Any:
+    text = read_text(path)
+    check_nesting(text, path)
+    if text.count(",") > 3 * limits.LINKS:
+        raise InputError(f"{path}: holds more numbers than the limit of {limits.LINKS:,} links allows")
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{path}: the key {key!r} appears twice in one object")
+        return found
+
+    try:
+        return json.loads(text, object_pairs_hook=once_each)
+    except json.JSONDecodeError as error:
+        if not text.strip():
+            raise InputError(f"{path}: is empty") from None
+        hint = syntax_hint(text[max(error.pos - 1, 0) : error.pos + 40])
+        place = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: is not valid JSON: {error.msg}{hint}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: holds a number with too many digits") from None
+
+
+def check_version(version: object, newest: int) -> None:
+    if isinstance(version, bool) or version not in range(1, 10**6) if isinstance(version, int | float) else True:
+        raise InputError(f"version must be a whole number from 1 up, not {version!r:.40}")
+    if version not in range(1, newest + 1):
+        raise InputError(f"format version {version} is newer than this release reads ({newest}); upgrade it")
+
+
+def read_manifest(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """The JSON file that says what a folder is."""
+    manifest = read_json(path)
+    if not isinstance(manifest, dict) or manifest.get("format") != kind:
+        raise InputError(f"{path}: is not a {kind} manifest")
+    try:
+        check_version(manifest.get("version"), newest)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return manifest

@@ -1,0 +1,256 @@
+"""One drawn or measured network."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.base import limits
+from simulator.base.arrays import Floats, Ints, as_floats, frozen, require_amounts
+from simulator.base.errors import InputError, unknown
+from simulator.base.text import printable
+from simulator.model.harvester import Harvester, LogisticHarvester, harvest
+from simulator.model.radio import Radio
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """N users and K HAPs. Build one with `from_arrays`, which checks it; change one with `replace`.
+
+    Gains are linear with shape (N, K). `cell[n]` is the index of user n's HAP. An infinite
+    capacity is no limit. Positions, where known, have three coordinates.
+    """
+
+    radio: Radio
+    harvester: Harvester | tuple[Harvester, ...]
+    user_ids: tuple[str, ...]
+    hap_ids: tuple[str, ...]
+    cell: Ints
+    demand_bits: Floats
+    battery_j: Floats
+    capacity_j: Floats
+    uplink_gain: Floats
+    downlink_gain: Floats
+    hap_power_w: Floats | None = None
+    user_position_m: Floats | None = None
+    hap_position_m: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                frozen(value)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.user_ids)} users and {len(self.hap_ids)} HAPs>"
+
+    @classmethod
+    def from_arrays(
+        cls,
+        uplink_gain: ArrayLike,
+        downlink_gain: ArrayLike | None = None,
+        *,
+        cell: ArrayLike | None = None,
+        demand_bits: ArrayLike = 100.0,
+        battery_j: ArrayLike = 1e-9,
+        capacity_j: ArrayLike | None = None,
+        radio: Radio | None = None,
+        harvester: Harvester | Sequence[Harvester] | None = None,
+        user_ids: Sequence[str] | None = None,
+        hap_ids: Sequence[str] | None = None,
+        hap_power_w: ArrayLike | None = None,
+        user_position_m: ArrayLike | None = None,
+        hap_position_m: ArrayLike | None = None,
+    ) -> "Network":
+        """Build and check a network. A single number stands for every user.
+
+        By default the downlink equals the uplink, each user joins the HAP that hears it best,
+        and everything else is the paper's. `cell` holds HAP indices from 0, or HAP ids.
+        """
+        uplink = as_floats(uplink_gain, "uplink_gain")
+        if uplink.ndim != 2 or not uplink.size:
+            raise InputError("uplink_gain must be a matrix with a row per user and a column per HAP")
+        limits.network_size(*uplink.shape)
+        users = _ids(user_ids, "u", len(uplink), "user")
+        haps = _ids(hap_ids, "h", uplink.shape[1], "HAP")
+        downlink = uplink if downlink_gain is None else as_floats(downlink_gain, "downlink_gain")
+        _check_gains(uplink, "uplink_gain", users, haps)
+        _check_gains(downlink, "downlink_gain", users, haps)
+        if not isinstance(radio, Radio | None):
+            raise InputError(f"radio must be a simulator.Radio, not {type(radio).__name__}")
+        return cls(
+            radio=radio or Radio(),
+            harvester=_harvesters(harvester, len(users)),
+            user_ids=users,
+            hap_ids=haps,
+            cell=uplink.argmax(axis=1) if cell is None else _cells(cell, users, haps),
+            demand_bits=each(demand_bits, "demand_bits", users),
+            battery_j=each(battery_j, "battery_j", users),
+            capacity_j=each(np.inf if capacity_j is None else capacity_j, "capacity_j", users),
+            uplink_gain=uplink,
+            downlink_gain=downlink,
+            hap_power_w=None if hap_power_w is None else each(hap_power_w, "hap_power_w", haps),
+            user_position_m=_positions(user_position_m, "user_position_m", len(users)),
+            hap_position_m=_positions(hap_position_m, "hap_position_m", len(haps)),
+        )
+
+    def replace(self, **changes: Any) -> "Network":
+        """A checked copy with some of `from_arrays`' arguments changed."""
+        current = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name in changes.keys() - current.keys():
+            raise unknown("network field", name, current)
+        return self.from_arrays(**current | changes)
+
+    def user_index(self, user: str | int) -> int:
+        """The index of a user given by id, or by index."""
+        if isinstance(user, Integral) and not isinstance(user, bool):
+            if not 0 <= int(user) < len(self.user_ids):
+                raise InputError(f"there is no user with index {user}; there are {len(self.user_ids)} users")
+            return int(user)
+        index = self._indices.get(unicodedata.normalize("NFC", str(user)))
+        if index is None:
+            raise unknown("user", str(user), self.user_ids)
+        return index
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {unicodedata.normalize("NFC", name): n for n, name in enumerate(self.user_ids)}
+
+    @cached_property
+    def radiated_w(self) -> Floats:
+        """Each HAP's power: its own, or else the radio's."""
+        if self.hap_power_w is not None:
+            return self.hap_power_w
+        return frozen(np.full(len(self.hap_ids), self.radio.hap_power_w))
+
+    @cached_property
+    def noise_w(self) -> Floats:
+        """The noise floor at each HAP, N0·W + β·P_h."""
+        radio = self.radio
+        thermal_w = radio.noise_density_w_per_hz * radio.bandwidth_hz
+        return frozen(thermal_w + radio.self_interference * self.radiated_w)
+
+    @cached_property
+    def own_gain(self) -> Floats:
+        """Each user's uplink gain to its own HAP."""
+        return frozen(self.uplink_gain[np.arange(len(self.cell)), self.cell])
+
+    @cached_property
+    def initial_j(self) -> Floats:
+        """Each battery's charge at time 0, which its capacity caps."""
+        return frozen(np.minimum(self.battery_j, self.capacity_j))
+
+    @cached_property
+    def received_w(self) -> Floats:
+        """The RF power that reaches each user."""
+        return frozen(self._received_w(self.radiated_w))
+
+    @cached_property
+    def harvest_w(self) -> Floats:
+        """Each user's harvest rate while every HAP radiates."""
+        return frozen(self._harvest_w(self.received_w))
+
+    def _harvest_without(self, dark: Sequence[int]) -> Floats:
+        """Each user's harvest rate while some HAPs are dark."""
+        if not dark:
+            return self.harvest_w
+        radiated_w = self.radiated_w.copy()
+        radiated_w[list(dark)] = 0.0
+        return self._harvest_w(self._received_w(radiated_w))
+
+    def _received_w(self, radiated_w: Floats) -> Floats:
+        # Not a matrix product: BLAS sums in an order that depends on its threads.
+        return np.asarray((self.downlink_gain * radiated_w).sum(axis=1))
+
+    def _harvest_w(self, received_w: Floats) -> Floats:
+        output_w = np.empty(len(received_w))
+        for harvester, users in harvester_groups(self):
+            output_w[users] = harvest(harvester, received_w[users])
+        output_w[output_w < limits.SMALLEST] = 0.0
+        return output_w
+
+
+def harvester_groups(network: Network) -> list[tuple[Harvester, Ints]]:
+    """Each distinct harvester with the users who have it."""
+    if not isinstance(network.harvester, tuple):
+        return [(network.harvester, np.arange(len(network.cell)))]
+    groups: dict[int, list[int]] = {}
+    for user, harvester in enumerate(network.harvester):
+        groups.setdefault(id(harvester), []).append(user)
+    return [(network.harvester[users[0]], np.array(users)) for users in groups.values()]
+
+
+def each(values: ArrayLike, name: str, ids: Sequence[str], key: str = "") -> Floats:
+    """One checked amount per id, from one number or from as many as there are ids. `key` names it to the user."""
+    array = as_floats(values, name).squeeze()
+    if array.shape not in ((), (len(ids),)):
+        raise InputError(f"{key or name} has {array.size} values, but needs one or {len(ids)}")
+    array = np.full(len(ids), array)
+    require_amounts(array, lambda n: f"{name} of {ids[n]}", unlimited=name == "capacity_j")
+    if name == "demand_bits" and ((array > 0) & (array < 1e-6)).any():
+        raise InputError("demand_bits must be zero or at least a millionth of a bit")
+    return array
+
+
+def checked_id(name: object, what: str) -> str:
+    if not isinstance(name, str) or not 0 < len(name) <= 200 or name != name.strip():
+        raise InputError(f"{what} id {name!r:.80} must be text of 1 to 200 characters, with no space around it")
+    if printable(name) != name or "\n" in name or "\t" in name:
+        raise InputError(f"{what} id {name!r} has a control character")
+    return str(name)
+
+
+def _ids(given: Sequence[str] | None, prefix: str, count: int, what: str) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{prefix}{i}" for i in range(count))
+    ids = tuple(checked_id(name, what) for name in given)
+    for name, times in Counter(unicodedata.normalize("NFC", name) for name in ids).items():
+        if times > 1:
+            raise InputError(f"duplicate {what} id {name!r}: it appears {times} times")
+    return ids
+
+
+def _check_gains(gain: Floats, name: str, users: Sequence[str], haps: Sequence[str]) -> None:
+    if gain.shape != (len(users), len(haps)):
+        hint = "; it looks transposed" if gain.shape == (len(haps), len(users)) else ""
+        raise InputError(
+            f"{name} has shape {gain.shape}, but needs a row for each of {len(users)} users "
+            f"and a column for each of {len(haps)} HAPs{hint}"
+        )
+    require_amounts(gain, lambda n, k: f"{name}[{n}][{k}] (user {users[n]}, HAP {haps[k]})")
+
+
+def _cells(cell: ArrayLike, users: Sequence[str], haps: Sequence[str]) -> Ints:
+    given = np.ravel(cell).tolist()
+    if len(given) != len(users):
+        hint = "; are the gains transposed?" if len(given) == len(haps) else ""
+        raise InputError(f"cell has {len(given)} values for {len(users)} users{hint}")
+    index: dict[object, int] = {key: k for k, name in enumerate(haps) for key in (k, name)}
+    for user, hap in zip(users, given, strict=True):
+        if hap not in index:
+            raise InputError(f"user {user}: {unknown('HAP', str(hap), haps)}")
+    return np.array([index[hap] for hap in given], dtype=np.int64)
+
+
+def _harvesters(given: Harvester | Sequence[Harvester] | None, count: int) -> Harvester | tuple[Harvester, ...]:
+    if given is None:
+        return LogisticHarvester()
+    if callable(given):
+        return given
+    if not isinstance(given, Sequence) or len(given) != count or not all(map(callable, given)):
+        raise InputError(f"harvester must be one harvester or function, or a list of {count}")
+    return tuple(given)
+
+
+def _positions(given: ArrayLike | None, name: str, count: int) -> Floats | None:
+    if given is None:
+        return None
+    array = as_floats(given, name)
+    if array.shape not in ((count, 2), (count, 3)) or not (np.abs(array) <= limits.LARGEST).all():
+        raise InputError(f"{name} needs {count} rows of two or three finite coordinates")
+    return np.pad(array, ((0, 0), (0, 3 - array.shape[1])))

@@ -1,0 +1,127 @@
+"""A schedule: who sends when, for how long and how loudly."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.base import limits
+from simulator.base.arrays import Floats, Ints, as_floats, require_amounts
+from simulator.base.errors import InputError
+from simulator.base.output import PathLike, csv_text, write_whole
+from simulator.base.units import show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("slot", "user", "start_s", "duration_s", "power_w")
+FRAME_COLUMNS = ("frame", "frame_start_s", "payload_bits")
+
+
+class Unserved(NamedTuple):
+    """A user whose bits were not sent in a frame, and why."""
+
+    user: str
+    reason: str
+    frame: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Schedule:
+    """One row per transmission, held as columns. Build one with `from_arrays`, which checks it.
+
+    `rate` and `unserved` are known only for a schedule that was planned here. The last three
+    columns belong to runs of many frames.
+    """
+
+    slot: Ints
+    user: tuple[str, ...]
+    start_s: Floats
+    duration_s: Floats
+    power_w: Floats
+    rate: str | None = None
+    unserved: tuple[Unserved, ...] = ()
+    frame: Ints | None = None
+    frame_start_s: Floats | None = None
+    payload_bits: Floats | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        user: Sequence[str],
+        start_s: ArrayLike,
+        duration_s: ArrayLike,
+        power_w: ArrayLike,
+        *,
+        slot: ArrayLike | None = None,
+        rate: str | None = None,
+        frame: ArrayLike | None = None,
+        frame_start_s: ArrayLike | None = None,
+        payload_bits: ArrayLike | None = None,
+    ) -> "Schedule":
+        """Build and check a schedule. Without `slot`, rows that start together share one."""
+        users = tuple(map(str, user))
+        limits.at_most(len(users), limits.ROWS, "rows")
+        starts = _column(start_s, "start_s", users)
+        return cls(
+            slot=np.unique(starts, return_inverse=True)[1] if slot is None else _whole(slot, "slot", users),
+            user=users,
+            start_s=starts,
+            duration_s=_column(duration_s, "duration_s", users),
+            power_w=_column(power_w, "power_w", users),
+            rate=rate,
+            frame=None if frame is None else _whole(frame, "frame", users),
+            frame_start_s=None if frame_start_s is None else _column(frame_start_s, "frame_start_s", users),
+            payload_bits=None if payload_bits is None else _column(payload_bits, "payload_bits", users),
+        )
+
+    def __len__(self) -> int:
+        return len(self.user)
+
+    def __repr__(self) -> str:
+        return f"<Schedule of {len(self)} transmissions in {self.slot_count} slots, {show(self.length_s, 's')}>"
+
+    @property
+    def length_s(self) -> float:
+        """From time 0 to the end of the last transmission, waiting included."""
+        return float((self.start_s + self.duration_s)[self.power_w > 0].max(initial=0.0))
+
+    @property
+    def slot_count(self) -> int:
+        return len(set(self.slot.tolist()))
+
+    def to_csv(self, path: PathLike, *, overwrite: bool = True) -> None:
+        """Write the schedule so that every number reads back exactly."""
+        columns = self._columns()
+        rows: Iterable[Sequence[Any]] = zip(*columns.values(), strict=True)
+        write_whole(path, csv_text([list(columns), *rows]), overwrite=overwrite)
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, list[Any]]:
+        columns = {name: getattr(self, name) for name in COLUMNS + FRAME_COLUMNS}
+        return {
+            name: list(values) if name == "user" else values.tolist()
+            for name, values in columns.items()
+            if values is not None
+        }
+
+
+def _column(values: ArrayLike, name: str, users: Sequence[str]) -> Floats:
+    array = as_floats(values, name).ravel()
+    if len(array) != len(users):
+        raise InputError(f"{name} has {len(array)} values for {len(users)} rows")
+    require_amounts(array, lambda i: f"{name} in row {i + 1} (user {users[i]})")
+    return array
+
+
+def _whole(values: ArrayLike, name: str, users: Sequence[str]) -> Ints:
+    array = _column(values, name, users)
+    for row in np.flatnonzero((array % 1 != 0) | (array > 2**53)):
+        raise InputError(f"{name} in row {row + 1} is {array[row]:g}, but must be a whole number")
+    return array.astype(np.int64)

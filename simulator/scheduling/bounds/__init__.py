@@ -1,0 +1,1 @@
+"""Lower bounds on the length of any schedule of the paper's form."""

@@ -1,0 +1,55 @@
+"""Bounds from users who must take turns: taking others away never lengthens a schedule."""
+
+import math
+
+import numpy as np
+
+from simulator.base.arrays import Floats, Ints
+from simulator.base.jit import kernel
+from simulator.scheduling.links import Links
+from simulator.scheduling.power import NEVER_S, best_slot, lone_length_s
+
+# Up to this many users of a cell are ordered exactly.
+_EXACT_USERS = 12
+
+
+def cell_bound_s(links: Links, users: Ints) -> float:
+    """The largest optimum of any one cell taken alone; for a big cell, a cheaper bound on it."""
+    cells = links.users["cell"][users]
+    return max((in_turn_s(links, users[cells == cell]) for cell in set(cells.tolist())), default=0.0)
+
+
+def in_turn_s(links: Links, users: Ints) -> float:
+    """A bound for users of whom no two share a slot. It is their optimum at constant rate, or for few."""
+    end_s, least_s = np.empty((2, len(users)))
+    _lone_times(links, users, end_s, least_s)
+    # Each holds the air for its least time, in a stretch that ends no earlier than it could alone.
+    release_s = end_s - least_s
+    bound_s = 0.0
+    for i in release_s.argsort().tolist():
+        bound_s = max(bound_s + least_s[i], end_s[i])
+    if links.continuous:
+        hardest = users[end_s.argsort()[-_EXACT_USERS:]]
+        bound_s = max(bound_s, _best_order_s(links, hardest, np.empty(2 ** len(hardest))))
+    return float(bound_s)
+
+
+@kernel
+def _lone_times(links: Links, users: Ints, end_s: Floats, least_s: Floats) -> None:
+    for i in range(len(users)):
+        start_s, length_s = best_slot(links, users[i : i + 1], 0.0, math.inf)
+        end_s[i] = start_s + length_s
+        least_s[i] = lone_length_s(links, users[i], NEVER_S) if links.continuous else length_s
+
+
+@kernel
+def _best_order_s(links: Links, users: Ints, finish_s: Floats) -> float:
+    finish_s[0] = best_s = 0.0
+    for served in range(1, len(finish_s)):
+        best_s = math.inf
+        for bit in range(len(users)):
+            if served >> bit & 1:
+                start_s = finish_s[served ^ 1 << bit]
+                best_s = min(best_s, start_s + lone_length_s(links, users[bit], start_s))
+        finish_s[served] = best_s
+    return best_s

@@ -1,0 +1,70 @@
+"""All lower bounds together, and the form of schedule that they speak of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.base.seeds import stream
+from simulator.model.schedule import Schedule
+from simulator.scheduling.bounds.cells import cell_bound_s
+from simulator.scheduling.scheduler import rows_length_s
+from simulator.scheduling.state import State
+
+# Slot lengths come from the feasible side of a bracket; this keeps a bound below the true optimum.
+_SAFE = 1 - 2e-9
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Each bound that was computed, in seconds: "cell", "covering" and, at constant rate, "clique".
+
+    The covering LP is left unfinished once it cannot be the largest.
+    """
+
+    bounds_s: Mapping[str, float]
+
+    @property
+    def binding(self) -> str:
+        """The largest bound's name; of equal ones, the simplest."""
+        return next(name for name, bound_s in self.bounds_s.items() if bound_s >= self.lower_bound_s * (1 - 1e-7))
+
+    @property
+    def lower_bound_s(self) -> float:
+        return max(self.bounds_s.values())
+
+
+def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certificate:
+    """Bounds for serving `state.waiting`: the per-cell one, or every one."""
+    links, users = state._links, np.array(state.waiting, dtype=np.int64)
+    bounds_s = {"cell": cell_bound_s(links, users)}
+    if every_bound and len(users):
+        from simulator.scheduling.bounds.conflicts import clique_bound_s
+        from simulator.scheduling.bounds.covering import covering_bound
+        from simulator.scheduling.search import improve
+
+        # A shorter known schedule leaves less time to harvest, which tightens the other bounds.
+        known = improve(state, stream(0, "scheduler"), 0.2 * min(effort, 1.0))
+        if not links.continuous:
+            bounds_s["clique"] = clique_bound_s(links, users, rows_length_s(known))
+        bounds_s["covering"] = float(covering_bound(links, known, max(bounds_s.values()), effort).sum())
+    return Certificate({name: bound_s * _SAFE for name, bound_s in bounds_s.items()})
+
+
+def has_paper_form(schedule: Schedule, rate: str, tolerance: float) -> bool:
+    """Whether each user is in one slot, whose members start together after the last slot's end.
+
+    At continuous rate they must also end together: one who left early would spare the others its
+    interference, which the bounds do not allow for.
+    """
+    if len(set(schedule.user)) < len(schedule):
+        return False
+    free_s = slack_s = 0.0
+    for start_s in np.unique(schedule.start_s).tolist():
+        durations_s = schedule.duration_s[schedule.start_s == start_s]
+        if start_s < free_s * (1 - 1e-15) - slack_s:
+            return False
+        if rate == "continuous" and durations_s.min() < durations_s.max() * (1 - tolerance):
+            return False
+        free_s, slack_s = start_s + durations_s.max(), tolerance * durations_s.max()
+    return True

@@ -1,0 +1,107 @@
+"""Finding a scheduler from its name, its file, its class or its function."""
+
+import importlib
+import importlib.util
+import sys
+import types
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator.base.errors import InputError, unknown
+from simulator.model.radio import checked_rate
+from simulator.scheduling.dispatch import describe
+from simulator.scheduling.scheduler import Scheduler
+from simulator.scheduling.slots import Infeasible, Slot, Wait
+from simulator.scheduling.state import State
+
+Decide = Callable[[State], Slot | Wait | Infeasible]
+SchedulerLike = str | Scheduler | type[Scheduler] | Decide
+
+# Imported on demand, so that only the scheduler in use is loaded.
+BUILT_IN = {"crsa": "crsa", "psa": "psa", "mpa": "psa", "mcns": "mcns", "search": "search", "exact": "exact"}
+
+
+class _Function(Scheduler):
+    def __init__(self, decide: Decide) -> None:
+        self._decide = decide
+
+    def decide(self, state: State) -> Slot | Wait | Infeasible:
+        return self._decide(state)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A scheduler's name, and the class, instance or function behind it."""
+
+    name: str
+    source: Any
+
+    def rate(self, asked: str | None) -> str:
+        own = getattr(self.source, "rate", None)
+        rate = checked_rate(asked or own or "continuous")
+        if own not in (None, rate):
+            raise InputError(f"{self.name} schedules at {own} rate, not at {rate} rate")
+        return rate
+
+    def start(self, seed: int, effort: float = 1.0) -> Scheduler:
+        """A scheduler ready for one run."""
+        try:
+            made = self.source() if isinstance(self.source, type) else self.source
+        except Exception as error:
+            raise InputError(f"scheduler {self.name} cannot be created: {describe(error)}") from error
+        scheduler = made if isinstance(made, Scheduler) else _Function(getattr(made, "decide", made))
+        if "_seed" in vars(scheduler) and isinstance(scheduler.rng, np.random.Generator):
+            del scheduler.rng  # an instance that has run before starts its stream afresh
+        vars(scheduler).update(_seed=seed, _effort=effort)
+        return scheduler
+
+
+def choose(spec: SchedulerLike | Choice) -> Choice:
+    if isinstance(spec, Choice):
+        return spec
+    if not isinstance(spec, str):
+        name, source = getattr(spec, "__name__", type(spec).__name__), spec
+    elif (name := spec.strip().lower()) in BUILT_IN:
+        source = getattr(importlib.import_module(f"simulator.scheduling.{BUILT_IN[name]}"), name.title())
+    elif ":" in spec:
+        name, source = spec, load_object(spec)
+    else:
+        raise InputError(f"{unknown('scheduler', spec, BUILT_IN)} (your own is file.py:Name or module:Name)")
+    if not hasattr(source, "decide") and (isinstance(source, type) or not callable(source)):
+        raise InputError(f"{name} is not a scheduler: it needs a method decide(state), or to be such a function")
+    return Choice(name, source)
+
+
+def load_object(spec: str) -> Any:
+    """The object that `file.py:Name` or `module:Name` names. This runs that code."""
+    where, _, name = spec.rpartition(":")
+    if where.endswith(".py") and not Path(where).is_file():
+        raise InputError(f"{where}: no such file")
+    # As `python file.py` and `python -m module` would, let it import its neighbours.
+    folder = str(Path(where).resolve().parent if where.endswith(".py") else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{where}: cannot be loaded: {describe(error)}") from error
+    if not hasattr(module, name):
+        raise InputError(f"{where}: {unknown('name', name, [key for key in vars(module) if key[0] != '_'])}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    module = types.ModuleType(f"_wpcn_user_{path.stem}")
+    module.__file__ = str(path)
+    # Dataclasses look their module up while they are made. Afterwards it must be gone, so that
+    # its classes are pickled by value and reach workers that do not have the file.
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return module

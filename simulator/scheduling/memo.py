@@ -1,0 +1,62 @@
+"""Remembering how short each set of users' slot can be, since optimisers ask for the same sets again."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.base.arrays import Ints, Records
+from simulator.base.jit import kernel
+from simulator.scheduling.links import Links
+from simulator.scheduling.power import affordable_from_s, best_slot, least_powers
+
+# `ready_s` is when the set can first afford its floor. While it is negative, `floor_s` is only
+# known to be a lower bound.
+ENTRY = np.dtype([("key", np.int64), ("floor_s", np.float64), ("ready_s", np.float64)])
+
+
+class Memo(NamedTuple):
+    """A set's floor is its length with the energy of `horizon_s`: no slot that starts earlier is shorter.
+
+    A set's key is the exclusive or of its users' keys.
+    """
+
+    entries: Records
+    user_key: Ints
+    horizon_s: float
+
+
+def new_memo(links: Links, horizon_s: float, bits: int = 18) -> Memo:
+    # The keys only spread sets over the table, so no result depends on this seed.
+    keys = np.random.default_rng(0).integers(1, 2**63, len(links.users))
+    return Memo(np.zeros(2**bits, ENTRY), keys, horizon_s)
+
+
+@kernel
+def recall(memo: Memo, key: int) -> tuple[float, float]:
+    """What is known of a set without any computing: its floor or a lower bound, and `ready_s`."""
+    entry = memo.entries[key & (len(memo.entries) - 1)]
+    if entry["key"] == key:
+        return entry["floor_s"], entry["ready_s"]
+    return 0.0, -1.0
+
+
+@kernel
+def floor_of(links: Links, memo: Memo, key: int, members: Ints, limit_s: float) -> tuple[float, float]:
+    """A set's floor and `ready_s`; or, if the floor is beyond `limit_s`, a bound that shows it and −1."""
+    floor_s, ready_s = recall(memo, key)
+    if ready_s >= 0 or floor_s >= limit_s:
+        return floor_s, ready_s
+    start_s, floor_s = best_slot(links, members, memo.horizon_s, limit_s if links.continuous else math.inf)
+    if floor_s == math.inf or start_s > memo.horizon_s:
+        floor_s = limit_s if links.continuous else math.inf
+    else:
+        least_powers(links, members, floor_s)
+        ready_s = 0.0
+        for i in range(len(members)):
+            duration_s = floor_s if links.continuous else links.users[members[i]]["airtime_s"]
+            ready_s = max(ready_s, affordable_from_s(links, members[i], links.power_w[i], duration_s))
+        ready_s = min(ready_s, memo.horizon_s)
+    entry = memo.entries[key & (len(memo.entries) - 1)]
+    entry["key"], entry["floor_s"], entry["ready_s"] = key, floor_s, ready_s
+    return floor_s, ready_s
