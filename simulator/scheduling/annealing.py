@@ -56,13 +56,14 @@ def _uniform(draft: Draft) -> float:
 
 
 @kernel
-def _members(links: Links, draft: Draft, slot: int) -> Ints:
+def _gather(links: Links, draft: Draft, slot: int) -> int:
+    """Put a slot's users into `links.members`, and return their number."""
     size = 0
     for user in draft.table[slot]:
         if user >= 0:
             links.members[size] = user
             size += 1
-    return links.members[:size]
+    return size
 
 
 @kernel
@@ -93,7 +94,7 @@ def _starved_length_s(links: Links, draft: Draft, index: int, time_s: float, lim
     if slot["start_s"] == time_s:
         known_s: float = slot["length_s"]
         return known_s
-    members = _members(links, draft, index)
+    members = links.members[: _gather(links, draft, index)]
     if slot["start_s"] < 0 or len(members) == 1:
         length_s = best_slot(links, members, time_s, limit_s)[1]
     else:
@@ -118,7 +119,7 @@ def _trial_length_s(links: Links, memo: Memo, draft: Draft, first: int, count: i
         slot = draft.slots[index]
         if slot["ready_s"] < 0 and time_s + rest_s < limit_s:
             rest_s -= slot["floor_s"]
-            members, room_s = _members(links, draft, index), limit_s - time_s - rest_s
+            members, room_s = links.members[: _gather(links, draft, index)], limit_s - time_s - rest_s
             slot["floor_s"], slot["ready_s"] = floor_of(links, memo, slot["key"], members, room_s)
             rest_s = rest_s + slot["floor_s"] if slot["ready_s"] >= 0 else math.inf
     for position in range(first, count):

@@ -114,13 +114,14 @@ def _still_needed_s(price_s: Floats, lone_s: Floats, sizes: Ints) -> Floats:
 
 
 @kernel
-def _members(links: Links, programme: _Programme, mask: int) -> Ints:
+def _gather(links: Links, programme: _Programme, mask: int) -> int:
+    """Put a slot's users into `links.members`, and return their number."""
     size = 0
     for bit in range(len(programme.users)):
         if mask >> bit & 1:
             links.members[size] = programme.users[bit]
             size += 1
-    return links.members[:size]
+    return size
 
 
 @kernel
@@ -134,7 +135,7 @@ def _list_candidates(links: Links, memo: Memo, programme: _Programme) -> None:
             slot = candidates[index + programme.stride[bit]]
             slot["mask"], slot["floor_s"] = candidates[index]["mask"] | 1 << bit, math.inf
             if candidates[index]["floor_s"] < math.inf:
-                members = _members(links, programme, slot["mask"])
+                members = links.members[: _gather(links, programme, slot["mask"])]
                 floor_s, slot["ready_s"] = floor_of(links, memo, slot["mask"], members, memo.horizon_s * 1.000001)
                 slot["floor_s"] = floor_s if slot["ready_s"] >= 0 else math.inf
 
@@ -145,13 +146,13 @@ def _starved_end_s(links: Links, programme: _Programme, index: int, step: int, t
     lengths_s = programme.grid_length_s[index]
     for j in range(step, step + 2):
         if lengths_s[j] != lengths_s[j]:
-            members = _members(links, programme, programme.candidates[index]["mask"])
+            members = links.members[: _gather(links, programme, programme.candidates[index]["mask"])]
             lengths_s[j] = best_slot(links, members, programme.grid_s[j], math.inf)[1]
     # It ends no earlier than from the grid time before, and is no shorter than from the one after.
     low_s = max(programme.grid_s[step] + lengths_s[step] - time_s, lengths_s[step + 1]) * (1 - 2e-10)
     if time_s + low_s >= limit_s:
         return math.inf
-    members = _members(links, programme, programme.candidates[index]["mask"])
+    members = links.members[: _gather(links, programme, programme.candidates[index]["mask"])]
     if len(members) == 1:
         return time_s + best_slot(links, members, time_s, math.inf)[1]
     return time_s + shared_length_s(links, members, time_s, low_s, min(limit_s - time_s, lengths_s[step] * 1.000001))

@@ -1,174 +1,110 @@
 """The covering LP, min Σ τ_T·x_T with each user covered, by column generation.
 
 τ_T is slot T's floor at a known feasible length. Any prices y ≥ 0 with y(T) ≤ τ_T for every T
-prove the bound Σ y. Dividing the LP's duals by a proven upper bound on y(T)/τ_T gives such
-prices at any stage, so the bound holds however early the work is cut short.
+prove the bound Σ y. Dividing any prices by a proven upper bound on y(T)/τ_T gives such prices,
+so the bound holds however early the work is cut short.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
-from simulator.base.jit import kernel
+from simulator.scheduling.bounds.pricing import climb, new_tree, search_tree
 from simulator.scheduling.links import Links
-from simulator.scheduling.memo import Memo, floor_of, new_memo
+from simulator.scheduling.memo import floor_of, new_memo
 from simulator.scheduling.scheduler import rows_length_s
 
 # In units of `Links.meter`, at effort 1.
-_WORK = 5e9
-_COLUMNS_A_ROOT = 2
-
-
-class _Tree(NamedTuple):
-    """A depth-first search. Level d lists who could join the first d users of `path`, longest slot first."""
-
-    price_s: Floats
-    path: Ints
-    joiners: Ints
-    floor_s: Floats
-    reach_s: Floats  # the most that a joiner and those after it could add in price
-    count: Ints
-    next: Ints
-    cell_best_s: Floats
-    found: Ints  # the best slots for each first user, padded with −1
-    found_ratio: Floats
+_WORK = 4e9
+_SEEDS = 48
+_STEP = 0.3
 
 
 def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float = 1.0) -> Floats:
     """Each user's price; their sum is the bound. It gives up once the LP cannot exceed `to_beat_s`."""
-    users, cells = np.sort(known["user"]), links.gain.shape[1]
-    memo = new_memo(links, rows_length_s(known) * (1 + 1e-9), 20 if len(users) > 20 else 16)
-    floors_s: dict[tuple[int, ...], float] = {}
-
-    def add(members: Ints) -> None:
-        key = int(np.bitwise_xor.reduce(memo.user_key[members]))
-        floors_s[tuple(sorted(members.tolist()))] = floor_of(links, memo, key, members, math.inf)[0]
-
-    for members in (*users[:, None], *np.split(known["user"].copy(), np.flatnonzero(np.diff(known["slot"])) + 1)):
-        add(members)
-    shape, levels = (cells + 1, len(users)), np.zeros((4, cells + 1), np.int64)
-    tree = _Tree(
-        np.zeros(len(links.users)),
-        levels[0],
-        np.empty(shape, np.int64),
-        np.empty(shape),
-        np.empty(shape),
-        levels[1],
-        levels[2],
-        np.empty(cells),
-        np.empty((len(users), _COLUMNS_A_ROOT, cells), np.int64),
-        np.empty((len(users), _COLUMNS_A_ROOT)),
-    )
-    best_s, budget = np.zeros(len(links.users)), links.meter[0] + _WORK * effort
-    allowance = 2e4
-    while links.meter[0] < budget:
-        duals_s = _duals_s(floors_s, users, len(links.users))
-        links.meter[0] += 3e6 + 5e2 * len(floors_s) * len(users)
-        if duals_s is None or duals_s.sum() <= max(to_beat_s, best_s.sum() * (1 + 1e-7)):
+    master = _Master(links, known)
+    users, meter, work = master.users, links.meter, _WORK * effort
+    tree = new_tree(links, len(users))
+    # No slot is shorter than the mean of its users' own floors, so these prices always hold.
+    proven_s = np.zeros(len(links.users))
+    proven_s[users] = master.lone_s / min(links.gain.shape[1], len(users))
+    believed_s, end = proven_s, meter[0] + work
+    while meter[0] < end:
+        duals_s = master.duals_s()
+        if duals_s is None or duals_s.sum() <= max(to_beat_s, proven_s.sum() * (1 + 1e-8)):
             break
-        tree.price_s[:], columns = duals_s, len(floors_s)
-        # Quick, partial pricing while it finds columns; deeper and deeper once it does not.
-        while len(floors_s) == columns:
-            left = (budget - links.meter[0]) / len(users)
-            ratio, complete = _price(links, memo, tree, users[duals_s[users] > 0], min(allowance, left))
-            if duals_s.sum() / ratio > best_s.sum():
-                best_s = duals_s / ratio
-            for row in tree.found[tree.found_ratio > 1 + 1e-7]:
-                add(row[row >= 0])
-            if len(floors_s) == columns:
-                if complete or allowance >= left:
-                    return best_s
-                allowance *= 8
-    return best_s
+        # The duals of so degenerate an LP jump about. Pricing between them and prices that are
+        # believed to hold finds columns that cut deeper, or else better prices to believe.
+        close_s, added = duals_s.sum() - 0.01 * (duals_s.sum() - proven_s.sum()), False
+        while not added and believed_s.sum() < close_s and meter[0] < end - work / 3:
+            trial_s = believed_s + _STEP * (duals_s - believed_s)
+            seeds = master.best_columns(trial_s, _SEEDS)
+            climb(links, master.memo, trial_s, users, seeds, meter[0] + work / 50)
+            added = master.add(seeds, trial_s)
+            believed_s = believed_s if added else trial_s
+        if not added:
+            tree.price_s[:] = believed_s
+            ratio, whole = search_tree(links, master.memo, tree, users[believed_s[users] > 0], end)
+            added = master.add(tree.found[tree.found_ratio > 1], believed_s)
+            believed_s = believed_s / ratio
+            stalled = not added and believed_s.sum() <= proven_s.sum()
+            proven_s = max(proven_s, believed_s, key=np.sum)
+            if not whole or stalled:
+                break
+    return proven_s
 
 
-def _duals_s(floors_s: dict[tuple[int, ...], float], users: Ints, size: int) -> Floats | None:
-    """Solve the dual over the columns so far, scaled so that short slots keep their digits."""
-    from scipy.optimize import linprog
-    from scipy.sparse import csr_array
+class _Master:
+    """The LP over the slots found so far. A slot is a row of users, padded with −1."""
 
-    lone_s = np.array([floors_s[user,] for user in users.tolist()])
-    columns = users.searchsorted([user for members in floors_s for user in members])
-    rows = np.repeat(np.arange(len(floors_s)), [len(members) for members in floors_s])
-    shares = lone_s[columns] / np.array(list(floors_s.values()))[rows]
-    matrix = csr_array((shares, (rows, columns)), shape=(len(floors_s), len(users)))
-    result = linprog(-lone_s / lone_s.max(), A_ub=matrix, b_ub=np.ones(len(floors_s)), bounds=(0, 1), method="highs")
-    if result.x is None:
-        return None
-    duals_s = np.zeros(size)
-    duals_s[users] = np.maximum(result.x, 0.0) * lone_s
-    return duals_s
+    def __init__(self, links: Links, known: Records) -> None:
+        self.users = np.sort(known["user"])
+        self.memo = new_memo(links, rows_length_s(known) * (1 + 1e-9), 21 if len(known) > 25 else 16)
+        self._links, self._width = links, links.gain.shape[1]
+        self._seen: set[int] = set()
+        self._slots: list[Ints] = []
+        self._floors_s: list[float] = []
+        for members in (*self.users[:, None], *np.split(known["user"], np.flatnonzero(np.diff(known["slot"])) + 1)):
+            self._add(members.copy(), math.inf)
+        self.lone_s = np.array(self._floors_s[: len(self.users)])
 
+    def add(self, slots: Ints, price_s: Floats) -> bool:
+        """Add those slots whose price exceeds their floor. Returns whether any was new."""
+        count = len(self._slots)
+        for row in slots:
+            self._add(row[row >= 0], price_s[row[row >= 0]].sum() * (1 - 1e-10))
+        return len(self._slots) > count
 
-@kernel
-def _list_joiners(links: Links, memo: Memo, tree: _Tree, depth: int, key: int, pool: Ints, limit_s: float) -> None:
-    """Fill a level with those of `pool` who can join the path in a slot shorter than the limit."""
-    joiners, floors_s, count = tree.joiners[depth], tree.floor_s[depth], 0
-    for user in pool:
-        if depth and links.users[user]["cell"] == links.users[tree.path[depth - 1]]["cell"]:
-            continue
-        tree.path[depth] = user
-        links.meter[0] += 40
-        floor_s, ready_s = floor_of(links, memo, key ^ memo.user_key[user], tree.path[: depth + 1], limit_s)
-        if ready_s >= 0 and floor_s < limit_s:
-            i = count
-            while i and floors_s[i - 1] < floor_s:
-                joiners[i], floors_s[i] = joiners[i - 1], floors_s[i - 1]
-                i -= 1
-            joiners[i], floors_s[i], count = user, floor_s, count + 1
-    for cell in range(len(tree.cell_best_s)):
-        tree.cell_best_s[cell] = 0.0
-    total_s = 0.0
-    for i in range(count - 1, -1, -1):
-        cell, price_s = links.users[joiners[i]]["cell"], tree.price_s[joiners[i]]
-        tree.reach_s[depth, i] = total_s - tree.cell_best_s[cell] + price_s
-        total_s += max(price_s - tree.cell_best_s[cell], 0.0)
-        tree.cell_best_s[cell] = max(tree.cell_best_s[cell], price_s)
-    tree.count[depth], tree.next[depth] = count, 0
+    def _add(self, members: Ints, limit_s: float) -> None:
+        key = int(np.bitwise_xor.reduce(self.memo.user_key[members]))
+        if key not in self._seen:
+            floor_s, ready_s = floor_of(self._links, self.memo, key, members, limit_s)
+            if ready_s >= 0 and floor_s < limit_s:
+                self._seen.add(key)
+                self._slots.append(np.pad(members, (0, self._width - len(members)), constant_values=-1))
+                self._floors_s.append(floor_s)
 
+    def best_columns(self, price_s: Floats, count: int) -> Ints:
+        slots = np.array(self._slots)
+        self._links.meter[0] += 2e5 + 30 * slots.size
+        ratio = np.append(price_s, 0.0)[slots].sum(axis=1) / self._floors_s
+        return np.asarray(slots[np.argsort(-ratio, kind="stable")[:count]])
 
-@kernel
-def _price(links: Links, memo: Memo, tree: _Tree, users: Ints, allowance: float) -> tuple[float, bool]:
-    """Look for slots whose price exceeds their floor, with so much work for each first user.
+    def duals_s(self) -> Floats | None:
+        """The best prices that these slots allow, solved in a scale in which short slots keep their digits."""
+        from scipy.optimize import linprog
+        from scipy.sparse import csr_array
 
-    Returns an upper bound on price over floor for all slots, and whether the search was whole.
-    A floor only grows as users join, which bounds everything below a node.
-    """
-    for root in range(len(tree.found_ratio)):
-        for i in range(_COLUMNS_A_ROOT):
-            tree.found_ratio[root, i] = 0.0
-    depth = np.int64(0)
-    _list_joiners(links, memo, tree, depth, depth, users, math.inf)
-    proven, complete, root, stop, needed = 1.0, True, 0, 0.0, 1.0
-    while depth >= 0:
-        i = tree.next[depth]
-        if i == tree.count[depth]:
-            depth -= 1
-            continue
-        tree.next[depth] += 1
-        if not depth:
-            root, stop, needed = i, links.meter[0] + allowance, 1.0
-        tree.path[depth] = tree.joiners[depth, i]
-        key, price_s = 0, 0.0
-        for user in tree.path[: depth + 1]:
-            key, price_s = key ^ memo.user_key[user], price_s + tree.price_s[user]
-        most_s = price_s - tree.price_s[tree.path[depth]] + tree.reach_s[depth, i]
-        floor_s = tree.floor_s[depth, i]
-        if price_s > needed * floor_s:
-            needed = price_s / floor_s
-            proven = max(proven, needed)
-            column = tree.found_ratio[root].argmin()
-            tree.found_ratio[root, column] = needed
-            for j in range(tree.found.shape[2]):
-                tree.found[root, column, j] = tree.path[j] if j <= depth else -1
-        if most_s <= needed * floor_s * (1 + 1e-12):
-            continue
-        if links.meter[0] > stop:
-            proven, complete = max(proven, most_s / floor_s), False
-            continue
-        pool = tree.joiners[depth, i + 1 : tree.count[depth]]
-        depth += 1
-        _list_joiners(links, memo, tree, depth, key, pool, most_s / needed)
-    return proven, complete
+        slots, lone_s = np.array(self._slots), self.lone_s
+        rows = np.nonzero(slots >= 0)[0]
+        columns = self.users.searchsorted(slots[slots >= 0])
+        self._links.meter[0] += 1e6 + 30 * len(rows) * len(lone_s)
+        shares = lone_s[columns] / np.array(self._floors_s)[rows]
+        matrix = csr_array((shares, (rows, columns)), shape=(len(slots), len(lone_s)))
+        result = linprog(-lone_s / lone_s.max(), A_ub=matrix, b_ub=np.ones(len(slots)), bounds=(0, 1), method="highs")
+        if result.x is None:
+            return None
+        duals_s = np.zeros(len(self._links.users))
+        duals_s[self.users] = np.maximum(result.x, 0.0) * lone_s
+        return duals_s
