@@ -54,7 +54,9 @@ def family_row(family):
             bound_times.append(seconds / baseline_plan_s())
             if cells == 10:
                 over["psa"].append(length_s / simulator.plan(network, "psa").length_s)
-                over["crsa"].append(planned(network, "search", "constant")[0] / simulator.plan(network, "crsa").length_s)
+                over["crsa"].append(
+                    planned(network, "search", "constant")[0] / simulator.plan(network, "crsa").length_s
+                )
         row[f"`search` / bound at {5 * cells} users (≤ {target})"] = f"{mean(gaps):.4f}"
     row["`search`, slowest (≤ 1 plan)"] = f"{max(search_times):.2f}"
     row["bound, slowest (≤ 10 plans)"] = f"{max(bound_times):.2f}"

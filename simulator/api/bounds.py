@@ -47,7 +47,7 @@ def conflict_graph(target: "Target", *, seed: int | None = None) -> "nx.Graph[st
 
     state = servable(prepare(target, _NOBODY, "constant", seed))[0]
     network, links = state.network, state._links
-    graph = conflicts(links, np.array(state.waiting, dtype=np.int64), NEVER_S)
+    graph: nx.Graph[Any] = conflicts(links, np.array(state.waiting, dtype=np.int64), NEVER_S)
     for user, data in graph.nodes(data=True):
         data.update(hap=network.hap_ids[network.cell[user]], airtime_s=float(links.users["airtime_s"][user]))
     for one, other, data in graph.edges(data=True):

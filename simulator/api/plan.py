@@ -54,7 +54,9 @@ def prepare(
     scenario = load_scenario(target)
     keys = scenario._settings.run
     # Asking for the constant rate alone means the paper's scheduler for it.
-    default = "crsa" if (rate or keys.rate) == "constant" and "scheduler" not in keys.model_fields_set else keys.scheduler
+    default = (
+        "crsa" if (rate or keys.rate) == "constant" and "scheduler" not in keys.model_fields_set else keys.scheduler
+    )
     choice = choose(default if scheduler is None else scheduler)
     if rate is None and (scheduler is None or getattr(choice.source, "rate", None) is None):
         rate = keys.rate

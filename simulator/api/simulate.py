@@ -8,7 +8,6 @@ from typing import Any
 
 from simulator.api.bounds import bound_entry
 from simulator.api.plan import Job, prepare
-from simulator.base.errors import warn
 from simulator.base.output import PathLike
 from simulator.base.version import VERSION
 from simulator.engine.controller import Controller, SchedulingController
@@ -17,13 +16,14 @@ from simulator.engine.world import World
 from simulator.files import run_writer
 from simulator.files.run import Run, load_run
 from simulator.files.scenario import Scenario, Target, load_scenario
-from simulator.model.cautions import cautions
+from simulator.model.cautions import warn_about
 from simulator.model.schedule import Schedule
 from simulator.scheduling.catalogue import SchedulerLike
 from simulator.scheduling.dispatch import Dispatcher
 
 TOLERANCE = 1e-6
 Progress = Callable[[int, int], None]
+Epilogue = Callable[[World], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,7 @@ def simulate(
     """
     scenario = load_scenario(target, {} if frames is None else {"frames.count": frames})
     job = prepare(scenario, scheduler, rate, seed, effort)
-    for caution in cautions(job.network):
-        warn(caution)
+    warn_about(job.network)
     folder = None if out is None else Path(out)
     return simulate_job(scenario, job, Output(folder, overwrite, traces=traces, certify=certify))
 
@@ -76,7 +75,7 @@ def run_engine(
     control: Callable[[World], Controller],
     output: Output,
     tolerance: float = TOLERANCE,
-    epilogue: Callable[[World], dict[str, Any]] = lambda _: {},
+    epilogue: Epilogue | None = None,
 ) -> Run:
     """`epilogue` gives further entries for the manifest, once the engine is done."""
     network, count = job.network, job.conditions.frames.count
@@ -99,7 +98,7 @@ def run_engine(
         if world.halted:
             frame_done()
         summary = recorder.summary()
-        final = {"complete": True, "stopped": world.halted, **epilogue(world)}
+        final = {"complete": True, "stopped": world.halted, **(epilogue(world) if epilogue else {})}
         if output.bound and job.conditions.ideal and not summary["violation_count"]:
             final["bound"] = bound_entry(job, _as_sent(world), output.certify, tolerance)
     except BaseException as error:

@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 
 from simulator.api.plan import Job
-from simulator.api.simulate import TOLERANCE, Output, run_engine
+from simulator.api.simulate import TOLERANCE, Epilogue, Output, run_engine
 from simulator.base import limits
 from simulator.base.arrays import Floats, require_amount
-from simulator.base.errors import InputError, located, warn
+from simulator.base.errors import InputError, located
 from simulator.base.output import PathLike
 from simulator.engine.replay import ReplayController
 from simulator.engine.world import World
 from simulator.files.run import Run, load_run
 from simulator.files.scenario import Scenario, Target, load_scenario, scenario_from_dict
 from simulator.files.schedule_file import load_schedule
-from simulator.model.cautions import cautions
+from simulator.model.cautions import warn_about
 from simulator.model.radio import checked_rate
 from simulator.model.schedule import Schedule
 from simulator.scheduling.catalogue import Choice
 
 _LOOSER = (1e-5, 1e-4, 1e-3, 1e-2)
 _TYPED_DIGITS = 9
+_REPLAY = Choice("replay", None)
 
 
 def validate(
@@ -81,8 +82,7 @@ def validate_in(
     tolerance = max(tolerance, 1e-13)
     seed = scenario._seed(seed)
     network = scenario.network(seed)
-    for caution in cautions(network):
-        warn(caution)
+    warn_about(network)
     name = "the schedule" if isinstance(schedule, Schedule) else str(schedule)
     rows = schedule if isinstance(schedule, Schedule) else load_schedule(schedule, network)
     rate = rate or rows.rate or scenario._settings.run.rate
@@ -96,20 +96,34 @@ def validate_in(
         for user in set(rows.user):
             network.user_index(user)
     conditions = replace(scenario._conditions, frames=replace(frames, count=count))
-    job = Job(network, conditions, Choice("replay", None), checked_rate(rate), seed, 1.0)
-
-    def control(world: World) -> ReplayController:
-        return ReplayController(world, rows, name)
+    job = Job(network, conditions, _REPLAY, checked_rate(rate), seed, 1.0)
 
     def passes(looser: float) -> bool:
-        return run_engine(scenario, job, control, Output(traces=False, bound=False), looser).valid
+        return replay(scenario, job, rows, name, looser, Output(traces=False, bound=False)).valid
 
     def epilogue(world: World) -> dict[str, Any]:
         kinds = {violation["kind"] for violation in world.recorder.summary()["violations"]}
-        most = _rounding(rows, job.rate == "constant" and "cell" not in kinds and _whole_demands(rows, job)) if kinds else 0.0
+        most = (
+            _rounding(rows, job.rate == "constant" and "cell" not in kinds and _whole_demands(rows, job))
+            if kinds
+            else 0.0
+        )
         return {"passes_at_tolerance": next((t for t in _LOOSER if tolerance < t <= most and passes(t)), None)}
 
-    return run_engine(scenario, job, control, output, tolerance, epilogue)
+    return replay(scenario, job, rows, name, tolerance, output, epilogue)
+
+
+def replay(
+    scenario: Scenario,
+    job: Job,
+    schedule: Schedule,
+    name: str,
+    tolerance: float,
+    output: Output,
+    epilogue: Epilogue | None = None,
+) -> Run:
+    job = job._replace(choice=_REPLAY)
+    return run_engine(scenario, job, lambda world: ReplayController(world, schedule, name), output, tolerance, epilogue)
 
 
 def _whole_demands(schedule: Schedule, job: Job) -> bool:

@@ -2,10 +2,11 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,24 @@ def write_whole(path: PathLike, content: str | bytes, *, overwrite: bool = True)
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def numbered(stem: Path, suffix: str = "") -> Iterator[Path]:
+    """stem, stem-2, stem-3, ..."""
+    for n in itertools.count(1):
+        yield stem.with_name(stem.name + (f"-{n}" if n > 1 else "") + suffix)
+
+
+def append_after(path: Path, size: int, data: bytes) -> None:
+    """Append to a file's first `size` bytes, dropping what an interrupted writer left beyond them."""
+    try:
+        with path.open("ab") as file:
+            file.truncate(size)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:

@@ -12,8 +12,8 @@ from simulator.base.jit import kernel
 from simulator.model.network import Network
 
 
-def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], tolerance: float) -> int:
-    """How many rules the rows break. Every user with a demand must send once, or be excused."""
+def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], tolerance: float) -> tuple[int, float]:
+    """How many rules the rows break, and their length. Every user with a demand must send once, or be excused."""
     radio = network.radio
     sent = np.zeros(len(network.cell), np.int64)
     for user in excused:
@@ -51,7 +51,7 @@ def _faults(
     scale_bps: float,
     max_power_w: float,
     tolerance: float,
-) -> int:
+) -> tuple[int, float]:
     found, first, free_s = 0, 0, 0.0
     while first < len(rows):
         last, start_s = first, rows[first]["start_s"]
@@ -77,4 +77,4 @@ def _faults(
         first = max(last, first + 1)
     for user in range(len(sent)):
         found += sent[user] != (demand_bits[user] > 0)
-    return found
+    return found, free_s

@@ -98,7 +98,9 @@ class SchedulingController(Controller):
 
     def _decide(self, turn: set[int]) -> tuple[Slot | Wait | None, dict[int, str]]:
         users = self._world.users
-        absent = {n: "outage" if users[n].silenced else "brown_out" for n in turn if users[n].silenced or not users[n].on}
+        absent = {
+            n: "outage" if users[n].silenced else "brown_out" for n in turn if users[n].silenced or not users[n].on
+        }
         if len(absent) == len(turn):
             return None, absent
         self._state = self._observe(sorted(turn - absent.keys()))

@@ -10,9 +10,7 @@ from simulator.model.conditions import Outage
 
 
 class Hap:
-    def __init__(
-        self, name: str, outages: Iterable[Outage], clock: Clock, switched: Callable[["Hap"], None]
-    ) -> None:
+    def __init__(self, name: str, outages: Iterable[Outage], clock: Clock, switched: Callable[["Hap"], None]) -> None:
         self.name = name
         self.dark = self.will_return = False
         self._clock, self._switched = clock, switched

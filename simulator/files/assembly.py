@@ -51,7 +51,8 @@ def build_blueprint(given: Settings, fixed: Network | None, function: Harvester 
     """`fixed` is a whole network, to which only the keys that were set apply."""
     place: Layout | Site
     channel: Channel | None = Channel(**dict(given.channel))
-    own_power_w, harvester_names = None, []
+    own_power_w = None
+    harvester_names: list[str] = []
     if fixed is not None:
         _refuse(given, ["layout", "channel", "site", "links"], "a network file, which keeps its gains")
         gains = np.array([fixed.uplink_gain, fixed.downlink_gain])

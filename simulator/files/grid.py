@@ -111,7 +111,7 @@ def _sheets(data: bytes, path: PathLike) -> dict[str, Callable[[], Iterator[Row]
     def reading(name: str) -> Iterator[Row]:
         try:
             sheet = book[name]
-            sheet.reset_dimensions()  # type: ignore[attr-defined]
+            sheet.reset_dimensions()
             values = enumerate(itertools.islice(sheet.iter_rows(values_only=True), limits.ROWS), 1)
             yield from _rows((line, map(_cell_text, cells)) for line, cells in values)
         except Exception as error:

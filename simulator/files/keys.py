@@ -34,7 +34,9 @@ class Quantity:
             unit = {"power": "dBm", "ratio": "dB", "noise density": "dBm/Hz"}[self.kind]
             raise InputError(f'{value} cannot be negative: a bare number is linear; did you mean "{number:g} {unit}"?')
         if number < self.low:
-            raise InputError(f"{value} must be " + ("above zero" if self.low == limits.SMALLEST else f"at least {self.low:g}"))
+            raise InputError(
+                f"{value} must be " + ("above zero" if self.low == limits.SMALLEST else f"at least {self.low:g}")
+            )
         if number > self.high:
             raise InputError(f"{value} must be at most {self.high:g}")
         return number
@@ -51,7 +53,7 @@ def is_none(value: object) -> bool:
 
 def whole(low: int, high: float) -> BeforeValidator:
     def parse(value: object) -> int:
-        number = int(value) if re.fullmatch(r"\d{1,40}", str(value), re.ASCII) else parse_quantity(value, "number")
+        number = int(str(value)) if re.fullmatch(r"\d{1,40}", str(value), re.ASCII) else parse_quantity(value, "number")
         if number != int(number) or not low <= number <= high:
             raise InputError(f"{value} must be a whole number from {low} to {high:,.0f}")
         return int(number)
@@ -103,7 +105,7 @@ def unknown_key(key: str, place: str, section: type[Section], top: type[Section]
     elsewhere = {dotted.partition(".")[2]: dotted for dotted in reversed(dotted_keys(top))}
     stem = re.sub(r"_(dbm|dbw|mw|uw|nj|uj|ms|us|khz|mhz|kbps)$", "", key.lower())
     if stem != key.lower() and (stem in here or stem in elsewhere):
-        hint = f"the unit goes in the value, as in {stem} = \"1 {key[len(stem) + 1 :]}\""
+        hint = f'the unit goes in the value, as in {stem} = "1 {key[len(stem) + 1 :]}"'
     elif short(key) in elsewhere:
         hint = f"did you mean {elsewhere[short(key)]!r}?"
     elif alike := closest(short(key), here):

@@ -102,20 +102,21 @@ def _cell_array(items: Iterable[object]) -> np.typing.NDArray[np.object_]:
 
 
 def _bytes(kind: str, variables: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
+    buffer: Any = io.BytesIO()
     scipy.io.savemat(buffer, _stated({"format": kind, "version": VERSION, **variables}), oned_as="column")
     # The header's text holds the date by default, and the same data should give the same bytes.
     return f"MATLAB 5.0 MAT-file, wpcn-simulator {PACKAGE_VERSION}".encode().ljust(116) + buffer.getvalue()[116:]
 
 
 def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]) -> dict[str, Any]:
-    content, names = read_bytes(path), list(known)
+    content: Any = io.BytesIO(read_bytes(path))
+    names = list(known)
     # SciPy raises many kinds of error on a damaged file.
     try:
-        listing = scipy.io.whosmat(io.BytesIO(content))
+        listing = scipy.io.whosmat(content)
         for name, shape, _ in listing:
             limits.at_most(math.prod(shape) * (name in names), limits.ROWS, f"values in {name}")
-        data = dict(scipy.io.loadmat(io.BytesIO(content), variable_names=[*names, "format", "version"]))
+        data = dict(scipy.io.loadmat(content, variable_names=[*names, "format", "version"]))
     except InputError:
         raise
     except NotImplementedError:

@@ -115,7 +115,11 @@ def read_matrix(path: Path, links: settings.Links) -> Matrix:
         rows = [row.cells for row in below[:20]] or [cells]
         width = max(map(len, rows))
         numeric = all(looks_numeric(cell) for cell in rows[0][1:] if cell) and looks_numeric(rows[0][-1])
-        if not numeric or (len(cells) < width - 1 and not looks_numeric(cells[-1])) or (width > 1 == len(cells) and not looks_numeric(cells[0])):
+        if (
+            not numeric
+            or (len(cells) < width - 1 and not looks_numeric(cells[-1]))
+            or (width > 1 == len(cells) and not looks_numeric(cells[0]))
+        ):
             return 0.0
         return 1.0
 
@@ -125,7 +129,11 @@ def read_matrix(path: Path, links: settings.Links) -> Matrix:
     first = rows[0].cells
     corner = not first[0] or not looks_numeric(first[0])
     # Under a corner label, a row of whole numbers is a header of numeric ids unless the rest is whole too.
-    numeric_ids = corner and all(cell.isdigit() and cell != "0" * len(first) for cell in first[1:]) and squash(first[0]) in ("", "id", "user", "node")
+    numeric_ids = (
+        corner
+        and all(cell.isdigit() and cell != "0" * len(first) for cell in first[1:])
+        and squash(first[0]) in ("", "id", "user", "node")
+    )
     has_header = numeric_ids or not all(looks_numeric(cell) for cell in first[1:] or first if cell)
     body = rows[1:] if has_header else rows
     if not body:

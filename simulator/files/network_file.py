@@ -85,7 +85,8 @@ def _harvester_entry(harvester: Harvester, received_w: Floats) -> dict[str, Any]
     model = next((name for name, kind in MODELS.items() if type(harvester) is kind), None)
     if model is None:
         # Data holds no code, so a function is stored as a table that is exact at its users' inputs.
-        input_w = np.unique([0.0, *received_w, *np.geomspace(*np.clip([received_w.min(), received_w.max()], 1e-15, None), 60)])
+        low_w, high_w = max(float(received_w.min()), 1e-15), max(float(received_w.max()), 1e-15)
+        input_w = np.unique([0.0, *received_w, *np.geomspace(low_w, high_w, 60)])
         model, harvester = "table", TableHarvester(tuple(input_w), tuple(harvest(harvester, input_w)))
     return {"model": model, **vars(harvester)}
 
@@ -113,7 +114,10 @@ class _Reader:
         with located("radio"):
             radio = Radio(**values)
         common = self.harvester(top["harvester"], "harvester")
-        own = [self.harvester(u["harvester"], f"users[{n}].harvester") if "harvester" in u else common for n, u in enumerate(users)]
+        own = [
+            self.harvester(u["harvester"], f"users[{n}].harvester") if "harvester" in u else common
+            for n, u in enumerate(users)
+        ]
         return Network.from_arrays(
             _matrix(top["uplink_gain"], "uplink_gain"),
             _matrix(top["downlink_gain"], "downlink_gain"),
@@ -125,9 +129,11 @@ class _Reader:
             harvester=own if any(each is not common for each in own) else common,
             user_ids=[_name(u["id"], f"users[{n}].id") for n, u in enumerate(users)],
             hap_ids=[_name(h["id"], f"haps[{k}].id") for k, h in enumerate(haps)],
-            hap_power_w=_amounts(haps, "haps", "power_w", radio.hap_power_w) if any("power_w" in h for h in haps) else None,
-            user_position_m=[u.get("position_m") for u in users] if any("position_m" in u for u in users) else None,
-            hap_position_m=[h.get("position_m") for h in haps] if any("position_m" in h for h in haps) else None,
+            hap_power_w=_amounts(haps, "haps", "power_w", radio.hap_power_w)
+            if any("power_w" in h for h in haps)
+            else None,
+            user_position_m=_positions(users),
+            hap_position_m=_positions(haps),
         )
 
     def harvester(self, entry: object, place: str) -> Harvester:
@@ -171,6 +177,10 @@ def _name(value: object, place: str) -> str:
     if type(value) not in (str, int):
         raise InputError(f"{place} must be a string, not {value!r:.40}")
     return str(value).strip()
+
+
+def _positions(entries: list[dict[str, Any]]) -> Any:
+    return [entry.get("position_m") for entry in entries] if any("position_m" in entry for entry in entries) else None
 
 
 def _amounts(entries: list[dict[str, Any]], part: str, key: str, default: float = math.nan) -> list[float]:

@@ -1,6 +1,7 @@
 """Setting one scenario key from outside the file, as `--set` and `--vary` do."""
 
 import copy
+import json
 import re
 import tomllib
 import typing
@@ -33,6 +34,25 @@ def split_values(text: str) -> list[str]:
         else:
             values[-1] += token
     return [value.strip() for value in values]
+
+
+def as_toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key) for key in map(str, value)]
+        return (
+            "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    return json.dumps("none" if value is None else value, ensure_ascii=False, default=str)
+
+
+def as_text(value: object) -> str:
+    """A value as `--set` takes it."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return (
+        as_toml(value) if isinstance(value, Mapping | list | tuple | bool) else str("none" if value is None else value)
+    )
 
 
 def full_key(key: str) -> str:

@@ -145,7 +145,9 @@ def load_run(folder: PathLike) -> Run:
     """Open a run folder, complete or not."""
     path = Path(folder)
     if not (path / run_writer.MANIFEST).is_file():
-        raise InputError(f"{folder}: " + ("is not a run folder: it has no manifest.json" if path.exists() else "no such folder"))
+        raise InputError(
+            f"{folder}: " + ("is not a run folder: it has no manifest.json" if path.exists() else "no such folder")
+        )
     manifest = read_manifest(path / run_writer.MANIFEST, run_writer.FORMAT, run_writer.VERSION)
     network = load_network(path / "network.json")
     _check_manifest(manifest, network, path / run_writer.MANIFEST)

@@ -1,14 +1,13 @@
 """Writing a run folder, a few frames at a time."""
 
-import itertools
-import os
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from simulator.base import output
 from simulator.base.errors import InputError
 from simulator.base.output import csv_text, json_text, write_whole
 from simulator.engine.recorder import Rows
@@ -86,12 +85,9 @@ class RunWriter:
         if self._parquet and name != "schedule":
             write_whole(self.folder / f"{name}.parquet" / f"part-{extent:06}.parquet", _parquet_bytes(name, rows))
             return count + len(rows), extent + 1
-        with (self.folder / f"{name}.csv").open("ab") as file:
-            file.truncate(extent)
-            extent += file.write(csv_text(rows if extent else [columns, *rows]).encode())
-            file.flush()
-            os.fsync(file.fileno())
-        return count + len(rows), extent
+        data = csv_text(rows if extent else [columns, *rows]).encode()
+        output.append_after(self.folder / f"{name}.csv", extent, data)
+        return count + len(rows), extent + len(data)
 
     def _check_free(self) -> None:
         folder = self.folder
@@ -104,14 +100,10 @@ class RunWriter:
                 raise InputError(f"{folder}: holds something other than a run, so it is not replaced")
             read_manifest(folder / MANIFEST, FORMAT, VERSION)
 
-    def _candidates(self) -> Iterator[Path]:
-        yield self.folder
-        yield from (self.folder.with_name(f"{self.folder.name}-{n}") for n in itertools.count(2))
-
     def _open(self) -> None:
         if self._numbered:
             self.folder.parent.mkdir(parents=True, exist_ok=True)
-            self.folder = next(folder for folder in self._candidates() if _claim(folder))
+            self.folder = next(folder for folder in output.numbered(self.folder) if _claim(folder))
         else:
             self._check_free()
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,8 @@ from simulator.files.network_file import load_network
 from simulator.files.overrides import with_value
 from simulator.files.settings import Settings
 from simulator.files.source import check_nesting, check_version, read_text, syntax_hint
-from simulator.model.blueprint import Layout, Spread
+from simulator.model.blueprint import Spread
+from simulator.model.deployment import Layout
 from simulator.model.harvester import Harvester
 from simulator.model.network import Network
 
@@ -32,11 +33,18 @@ class Scenario:
     """A family of networks and the conditions that they run under. Get one from `load_scenario`."""
 
     def __init__(
-        self, name: str, raw: Mapping[str, Any], network: Network | None = None, harvester: Harvester | None = None
+        self,
+        name: str,
+        raw: Mapping[str, Any],
+        network: Network | None = None,
+        harvester: Harvester | None = None,
+        changes: Sequence[tuple[str, object]] = (),
     ) -> None:
         self.name = name
-        self._raw, self._function = raw, harvester
+        self._raw, self._function, self._changes = raw, harvester, changes
         with located(name):
+            for key, value in changes:
+                raw = with_value(raw, key, value)
             try:
                 self._settings = given = Settings.model_validate(raw)
             except ValidationError as error:
@@ -56,8 +64,7 @@ class Scenario:
         """A copy with keys changed, as in {"radio.hap_power": "40 dBm"}."""
         if not values:
             return self
-        with located(self.name):
-            return Scenario(self.name, _with_values(self._raw, values), self._fixed, self._function)
+        return Scenario(self.name, self._raw, self._fixed, self._function, [*self._changes, *values.items()])
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that applies, in SI and under a name that carries its unit."""
@@ -91,10 +98,11 @@ def load_scenario(
     """
     network: Network | None = None
     raw: Mapping[str, Any] = {}
+    changes = list((values or {}).items())
     if isinstance(target, Scenario):
         if harvester is None:
             return target.with_values(values or {})
-        name, raw, network = target.name, target._raw, target._fixed
+        name, raw, network, changes = target.name, target._raw, target._fixed, [*target._changes, *changes]
     elif isinstance(target, Network):
         name, network = "network", target
     elif not isinstance(target, str | Path):
@@ -103,20 +111,13 @@ def load_scenario(
         name, network = str(target), load_network(target)
     else:
         name, raw = str(target), _read(str(target), Path(), depth=0)
-    with located(name):
-        return Scenario(name, _with_values(raw, values or {}), network, harvester)
+    return Scenario(name, raw, network, harvester, changes)
 
 
 def scenario_from_dict(name: str, resolved: object, folder: Path, network: Network | None) -> Scenario:
     """The inverse of `Scenario.to_dict`."""
     with located(name):
         return Scenario(name, spelt_out(Settings, resolved, folder, Settings), network)
-
-
-def _with_values(raw: Mapping[str, Any], values: Mapping[str, object]) -> Mapping[str, Any]:
-    for key, value in values.items():
-        raw = with_value(raw, key, value)
-    return raw
 
 
 def _read(name: str, folder: Path, depth: int) -> dict[str, Any]:

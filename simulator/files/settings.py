@@ -55,7 +55,7 @@ MaybePower = Annotated[float | None, optional(Quantity("power"))]
 MaybeTime = Annotated[float | None, optional(Quantity("time", 1e-15))]
 Names = Annotated[list[Name] | None, BeforeValidator(_names)]
 Where = dict[str, str | int | float | list[str | int | float]]
-_WHERE = "Keeps the rows with these values; a list is any of them, and \"*\" is any but a blank."
+_WHERE = 'Keeps the rows with these values; a list is any of them, and "*" is any but a blank.'
 _ENCODING = "The file's code page, if it is not Unicode and the guess is wrong."
 
 
@@ -176,7 +176,9 @@ class Frames(Section):
 
 class Control(Section):
     estimate_error_db: Deviation = _key("0 dB", "Standard deviation of the log-normal error of every gain.")
-    estimate_age_frames: Annotated[int, whole(0, 1000)] = _key(0, "The scheduler sees the channel of so many frames ago.")
+    estimate_age_frames: Annotated[int, whole(0, 1000)] = _key(
+        0, "The scheduler sees the channel of so many frames ago."
+    )
     delay_s: Time = _key("0 s", "From a decision to the earliest start of its slot.")
     retries: Annotated[int, whole(0, 1000)] = _key(0, "Further tries after a failure, per user and frame.")
     sinr_margin_db: Deviation = _key("0 dB", "Plan for this much more SINR than is needed.")
@@ -232,7 +234,7 @@ class Links(Section):
         "0 dBm", "The power at which RSSI was measured."
     )
     missing: Annotated[Any, PlainValidator(_missing_link)] = _key(
-        "error", "A missing link is an error, zero, its reverse, or a gain such as \"-110 dB\"."
+        "error", 'A missing link is an error, zero, its reverse, or a gain such as "-110 dB".'
     )
     encoding: str | None = _key(None, _ENCODING, "cp1250")
 

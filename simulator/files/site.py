@@ -30,12 +30,12 @@ class LoadedSite(NamedTuple):
 
 
 def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
-    if links.file and links.uplink or links.downlink and not links.uplink:
+    if (links.file and links.uplink) or (links.downlink and not links.uplink):
         raise InputError("links needs either file, or uplink with an optional downlink")
     nodes = read_nodes(site.positions, site.where, site.columns, site.encoding) if site.positions else None
     linked, gain_of = measured.read_links(links.file, links) if links.file else ([], {})
     uplink = measured.read_matrix(links.uplink, links) if links.uplink else None
-    if nodes is not None and not (links.file or links.uplink) or site.hap_count:
+    if (nodes is not None and not (links.file or links.uplink)) or site.hap_count:
         _require_positions(nodes)
     haps = _haps(site, nodes, linked, uplink)
     if uplink is not None:
@@ -50,8 +50,8 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
         present = set(linked)
         for name in (name for name in haps.ids if name not in present):
             raise InputError(f"{links.file}: {unknown('HAP', name, linked)}")
-        both = [[[gain_of.get((u, h)[::way], math.nan) for h in haps.ids] for u in users] for way in (1, -1)]
-        gains = np.array(both)
+        both = [[(gain_of.get((u, h), math.nan), gain_of.get((h, u), math.nan)) for h in haps.ids] for u in users]
+        gains = np.moveaxis(np.array(both), 2, 0).copy()
     elif links.uplink and uplink:
         downlink = measured.read_matrix(links.downlink, links) if links.downlink else uplink
         files = ((uplink, links.uplink), (downlink, links.downlink or links.uplink))
@@ -67,7 +67,8 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
     with located(links.file or links.uplink or "site"):
         ids = [tuple(checked_id(name, "node") for name in names) for names in (users, haps.ids)]
     built = Site(
-        *ids,
+        user_ids=ids[0],
+        hap_ids=ids[1],
         user_position_m=users_m if placed else None,
         hap_position_m=haps.position_m if placed else None,
         gains=None if gains is None else measured.completed(gains, links, users, haps.ids),

@@ -90,7 +90,9 @@ class Table:
         self.header = first.cells
         for options in missing(self.header):
             wanted = " or ".join(repr(column.chosen or column.name) for column in options)
-            raise InputError(f"{path}, line {first.line}: no column {wanted} in the header: {listed(self.header, 20):.400}")
+            raise InputError(
+                f"{path}, line {first.line}: no column {wanted} in the header: {listed(self.header, 20):.400}"
+            )
         self.rows = [row for row in rows if not self._is_aside(row.cells)]
         self._notation = Notation([row.cells for row in self.rows])
         for row in self.rows:
@@ -179,7 +181,9 @@ class Table:
             present = dict.fromkeys(row.cells[found.position] for row in self.rows)
             good = {cell for cell in present if any(self._equal(cell, option) for option in options)}
             if not good:
-                raise InputError(f"{self.path}: no row has {header} = {listed(options)}; there is {listed(present, 12)}")
+                raise InputError(
+                    f"{self.path}: no row has {header} = {listed(options)}; there is {listed(present, 12)}"
+                )
             self.rows = [row for row in self.rows if row.cells[found.position] in good]
 
     def _equal(self, cell: str, option: str) -> bool:

@@ -1,11 +1,11 @@
 """The scenario keys as a commented TOML file and as Markdown, both written from their definitions."""
 
-import json
 import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from simulator.files.keys import inner_section, short
+from simulator.files.overrides import as_toml
 from simulator.files.settings import VERSION, Settings
 
 _HEAD = f"""\
@@ -25,19 +25,13 @@ class Key(NamedTuple):
     meaning: str
 
 
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
-
-
 def _sections() -> Iterator[tuple[str, str, list[Key]]]:
     for name, field in Settings.model_fields.items():
         if field.description and (section := inner_section(field.annotation)):
             keys = [
-                Key(short(key), _toml(f.examples[0] if f.examples else f.default), not f.examples, f.description or "")
+                Key(
+                    short(key), as_toml(f.examples[0] if f.examples else f.default), not f.examples, f.description or ""
+                )
                 for key, f in section.model_fields.items()
             ]
             yield name, field.description, keys

@@ -117,7 +117,7 @@ def _draw(place: Layout | Site, channel: Channel | None, seed: int) -> _Drawn:
         assert channel is not None and distance_m is not None
         gains = channel.mean_gains(distance_m, stream(seed, "shadowing"))
     if isinstance(place, Site) and (free := cell < 0).any():
-        by_loss = place.association == "strongest" or place.gains is not None and place.association == "balanced"
+        by_loss = place.association == "strongest" or (place.gains is not None and place.association == "balanced")
         cost = -np.log(np.maximum(gains[0], 1e-300)) if by_loss or distance_m is None else distance_m
         cell = cell.copy()
         cell[free] = balanced_cells(cost[free]) if place.association == "balanced" else cost[free].argmin(axis=1)

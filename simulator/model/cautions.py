@@ -3,20 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.base.errors import listed
+from simulator.base.errors import listed, warn
 from simulator.base.text import counted
 from simulator.base.units import decibels
 from simulator.model.harvester import TableHarvester
 from simulator.model.network import Network, harvester_groups
 
 
-def cautions(network: Network) -> list[str]:
-    found: list[str] = []
-
+def warn_about(network: Network) -> None:
     def note(which: NDArray[np.bool_], what: str) -> None:
         if which.any():
             names = [network.user_ids[n] for n in np.flatnonzero(which)]
-            found.append(f"{counted(len(names), 'user')} ({listed(names, 3)}): {what}")
+            warn(f"{counted(len(names), 'user')} ({listed(names, 3)}): {what}")
 
     received_w = network.received_w
     note(network.battery_j > network.capacity_j, "the initial charge is above the capacity, and is cut to it")
@@ -37,4 +35,3 @@ def cautions(network: Network) -> list[str]:
                 f"the input is above the harvester table's range ({decibels(high_w) + 30:.1f} dBm), "
                 "so its last output is assumed",
             )
-    return found

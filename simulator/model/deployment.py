@@ -75,11 +75,12 @@ def _honeycomb(count: int, centre: complex) -> Points:
 
 def _rings(count: int) -> Points:
     """One ring of touching unit discs around the tightest packing of the rest."""
-    options = []
+    options: list[Points] = []
     for outer in range(max(2, count - 19), count + 1):
         inner = _packing(count - outer) if outer < count else np.zeros(0, complex)
         radius = max(1 / math.sin(math.pi / outer), _reach(inner) + 2 if len(inner) else 0.0)
-        options.append(np.append(inner, radius * np.exp(2j * math.pi * np.arange(outer) / outer)))
+        ring = radius * np.exp(2j * math.pi * np.arange(outer) / outer)
+        options.append(np.append(inner, ring).astype(complex))
     return min(options, key=_reach)
 
 

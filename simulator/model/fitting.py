@@ -41,7 +41,7 @@ def fit_harvester(curve: TableHarvester) -> HarvesterFit:
         return LogisticHarvester(float(x[0]) * peak_w, float(x[1]) / top_w, float(x[2]) * top_w)
 
     def misses(x: Floats) -> Floats:
-        return (model(x)(input_w) - output_w) / peak_w
+        return np.asarray((model(x)(input_w) - output_w) / peak_w)
 
     starts = itertools.product([1.1], [1.0, 5.0, 40.0], [0.02, 0.3])
     trials = [least_squares(misses, start, bounds=([1e-3, 1e-4, 0], [1e4, 1e7, 10])) for start in starts]

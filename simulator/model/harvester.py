@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,14 +91,14 @@ MODELS: dict[str, type] = {"logistic": LogisticHarvester, "linear": LinearHarves
 def harvest(harvester: Harvester, received_w: Floats) -> Floats:
     """Apply any harvester. A user's function may take an array or one number, and is checked."""
     if type(harvester) in MODELS.values():
-        return harvester(received_w)
+        return np.asarray(harvester(received_w))
     name = f"the harvester {getattr(harvester, '__name__', type(harvester).__name__)}"
     try:
         try:
-            result: object = harvester(received_w.copy())
+            result: Any = harvester(received_w.copy())
         except (TypeError, ValueError):
             result = None
-        if np.shape(result) != received_w.shape:  # type: ignore[arg-type]
+        if np.shape(result) != received_w.shape:
             result = [harvester(value) for value in received_w.tolist()]
     except Exception as error:
         raise InputError(f"{name} raised {type(error).__name__}: {error}") from error

@@ -12,9 +12,7 @@ from simulator.scheduling.memo import Memo, floor_of, recall
 from simulator.scheduling.power import best_slot, shared_length_s
 
 # The last two fields remember one start before `ready_s` and the length that it gave.
-_SLOT = np.dtype(
-    [("key", np.int64), *((name, np.float64) for name in ("floor_s", "ready_s", "start_s", "length_s"))]
-)
+_SLOT = np.dtype([("key", np.int64), *((name, np.float64) for name in ("floor_s", "ready_s", "start_s", "length_s"))])
 
 
 class Draft(NamedTuple):
@@ -188,7 +186,7 @@ def anneal(
     count = 0
     while draft.slots[count]["key"]:
         count += 1
-    length_s = best_s = _trial_length_s(links, memo, draft, np.int64(0), count, math.inf)
+    length_s = best_s = _trial_length_s(links, memo, draft, np.int64(0), count, math.inf)  # type: ignore[arg-type]
     for position in range(count):
         draft.ends_s[position] = draft.trial_ends_s[position]
     start, cooling = links.meter[0], math.log(heat_s[1] / heat_s[0]) / work

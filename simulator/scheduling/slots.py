@@ -57,9 +57,7 @@ def slot_from_rows(rows: Records) -> Slot:
     return Slot(users, powers_w, durations_s, starts_s[0])
 
 
-def solve_slot(
-    links: Links, users: Sequence[int], ids: Sequence[str], surcharge_w: Floats | None
-) -> Slot | Infeasible:
+def solve_slot(links: Links, users: Sequence[int], ids: Sequence[str], surcharge_w: Floats | None) -> Slot | Infeasible:
     if not users:
         raise InputError("a slot needs at least one user")
     in_cell: dict[int, int] = {}

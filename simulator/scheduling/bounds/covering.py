@@ -6,6 +6,7 @@ so the bound holds however early the work is cut short.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class _Master:
         columns = self.users.searchsorted(slots[slots >= 0])
         self._links.meter[0] += 1e6 + 30 * len(rows) * len(lone_s)
         shares = lone_s[columns] / np.array(self._floors_s)[rows]
-        matrix = csr_array((shares, (rows, columns)), shape=(len(slots), len(lone_s)))
+        matrix: Any = csr_array((shares, (rows, columns)), shape=(len(slots), len(lone_s)))
         result = linprog(-lone_s / lone_s.max(), A_ub=matrix, b_ub=np.ones(len(slots)), bounds=(0, 1), method="highs")
         if result.x is None:
             return None

@@ -1,0 +1,30 @@
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling
+
+
+def bound(
+    target: options.Target,
+    rate: options.Rate = None,
+    seed: options.Seed = None,
+    set_: options.Set = None,
+    effort: options.Effort = None,
+    as_json: options.Json = False,
+) -> Answer:
+    """Prove a lower bound on the schedule length."""
+    from simulator.api.bounds import bound_job, servable
+    from simulator.files.scenario import load_scenario
+    from simulator.model.cautions import warn_about
+    from simulator.scheduling.bounds.certificate import certificate
+    from simulator.views import summary
+
+    announce_compiling()
+    job = bound_job(load_scenario(target, options.assignments(set_, effort=effort)), rate, seed, None)
+    warn_about(job.network)
+    state, refused = servable(job)
+    found = certificate(state, True, job.effort)
+    unserved = [{"user": job.network.user_ids[user], "reason": reason} for user, reason in sorted(refused.items())]
+    data = {"lower_bound_s": found.lower_bound_s, "binding": found.binding, "bounds_s": found.bounds_s}
+    return Answer(
+        lambda: summary.bound_lines(target, job, found, unserved),
+        lambda: data | {"rate": job.rate, "unserved": unserved},
+    )

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer
+
+
+def fit(
+    curve: Annotated[Path, typer.Argument(metavar="CURVE.csv", help="RF input against DC output or efficiency.")],
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows, as in frequency_mhz=915.")
+    ] = None,
+    input_: Annotated[str | None, typer.Option("--input", metavar="COLUMN", help="The header of the RF input.")] = None,
+    output: Annotated[str | None, typer.Option(metavar="COLUMN", help="The header of the DC output.")] = None,
+    efficiency: Annotated[str | None, typer.Option(metavar="COLUMN", help="Or that of an efficiency.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The figure; a new file in traces/ if unset.")
+    ] = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Fit the logistic harvester to a measured curve."""
+    import dataclasses
+
+    from simulator.base.errors import located
+    from simulator.base.output import numbered
+    from simulator.files.curve import load_curve
+    from simulator.model.fitting import fit_harvester
+    from simulator.views import network_figures, summary
+    from simulator.views.style import save_figure
+
+    filters = {column: str(value) for column, value in options.assignments(where, "--where").items()}
+    table = load_curve(curve, where=filters, input_column=input_, output_column=output, efficiency_column=efficiency)
+    with located(curve):
+        found = fit_harvester(table)
+    path = plot or next(path for path in numbered(Path("traces", f"{curve.stem}-fit"), ".png") if not path.exists())
+    save_figure(lambda ax: network_figures.harvester_fit(found, ax), path, overwrite=force)
+    errors = {name: value for name, value in dataclasses.asdict(found).items() if isinstance(value, float)}
+    data = {"harvester": {"model": "logistic", **vars(found.harvester)}, **errors, "plot": str(path)}
+    return Answer(lambda: summary.fit_lines(found, path), lambda: data)

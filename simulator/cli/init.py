@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The scenario file to write.")],
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Write a commented scenario to edit."""
+    from simulator.base.output import write_whole
+    from simulator.files.template import template
+
+    write_whole(file, template(), overwrite=force)
+    return Answer(lambda: [f"Wrote {file}. Edit it, then: wpcn run {file}"], lambda: {"file": str(file)})

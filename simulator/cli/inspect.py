@@ -1,0 +1,49 @@
+from typing import Annotated
+
+import typer
+
+from simulator.base.errors import InputError
+from simulator.cli import options
+from simulator.cli.shell import Answer
+
+
+def inspect(
+    folder: options.Folder,
+    user: Annotated[str | None, typer.Option(metavar="ID", help="A run: this user's timeline and ledger.")] = None,
+    row: Annotated[
+        int | None, typer.Option(metavar="N", help="A campaign: the command that reruns this row, counted from 0.")
+    ] = None,
+    metric: Annotated[str, typer.Option(metavar="COLUMN", help="A campaign: the column to sum up.")] = "length_s",
+    every: Annotated[bool, typer.Option("--all", help="Print every row of long tables.")] = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Show a run or a campaign as tables, and say why it is this long."""
+    from simulator.files.run import Run
+
+    subject = options.open_folder(folder)
+    if isinstance(subject, Run):
+        from simulator.views import run_sheets
+        from simulator.views.sheets import for_terminal
+
+        if row is not None:
+            raise InputError(f"{folder}: is a run, and --row is for a campaign")
+        if user is not None:
+            name = subject.network.user_ids[subject.network.user_index(user)]
+            return Answer(
+                lambda: for_terminal(run_sheets.user_page(subject, name, every)),
+                lambda: run_sheets.user_data(subject, name),
+            )
+        return Answer(
+            lambda: for_terminal(run_sheets.overview(subject, every)), lambda: run_sheets.overview_data(subject)
+        )
+    from simulator.views import campaign_sheets
+    from simulator.views.sheets import for_terminal
+
+    if user is not None:
+        raise InputError(f"{folder}: is a campaign, and --user is for a run; --row gives the command for one")
+    if row is not None:
+        command = subject.command(row)
+        return Answer(lambda: [command], lambda: {"command": command})
+    return Answer(
+        lambda: for_terminal(campaign_sheets.overview(subject, metric)), lambda: campaign_sheets.data(subject, metric)
+    )

@@ -1,0 +1,47 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from simulator.campaign.campaign import Campaign
+    from simulator.files.run import Run
+
+Target = Annotated[
+    str, typer.Argument(metavar="TARGET", help="paper, balanced, charged, a scenario TOML or a network file.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder or a campaign folder.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="S", help="crsa, psa (the default), mpa, mcns, search, exact, file.py:Name or module:Name."),
+]
+Rate = Annotated[str | None, typer.Option(metavar="R", help="constant or continuous.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Decides the network and every other draw.")]
+Effort = Annotated[float | None, typer.Option(metavar="X", help="Scales the work of search, exact and the bound.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in 'radio.hap_power=40 dBm'."),
+]
+Certify = Annotated[bool, typer.Option("--certify", help="Compute every lower bound, not only the cheap one.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def assignments(texts: list[str] | None, flag: str = "--set", **shortcuts: object) -> dict[str, object]:
+    """KEY=VALUE flags as a mapping, with the keys that have flags of their own, if given."""
+    from simulator.files.overrides import split_assignment
+
+    values: dict[str, object] = dict(split_assignment(text, flag) for text in texts or [])
+    return values | {key: value for key, value in shortcuts.items() if value is not None}
+
+
+def open_folder(folder: Path) -> "Run | Campaign":
+    if (folder / "campaign.json").exists():
+        from simulator.campaign.campaign import load_campaign
+
+        return load_campaign(folder)
+    from simulator.files.run import load_run
+
+    return load_run(folder)

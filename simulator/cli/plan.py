@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling
+
+
+def plan(
+    target: options.Target,
+    scheduler: options.Scheduler = None,
+    rate: options.Rate = None,
+    seed: options.Seed = None,
+    set_: options.Set = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule here, as .csv or .mat.")] = None,
+    network_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the network here, as .json or .mat.")
+    ] = None,
+    effort: options.Effort = None,
+    certify: options.Certify = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Plan one frame, without simulating it."""
+    from simulator.api.bounds import bound_entry
+    from simulator.api.plan import is_built_in, plan_job, prepare
+    from simulator.api.validate import validate
+    from simulator.files.network_file import save_network
+    from simulator.files.scenario import load_scenario
+    from simulator.files.schedule_file import save_schedule
+    from simulator.model.cautions import warn_about
+    from simulator.views import summary
+
+    announce_compiling()
+    scenario = load_scenario(target, options.assignments(set_, effort=effort))
+    job = prepare(scenario, scheduler, rate, seed)
+    warn_about(job.network)
+    schedule = plan_job(job)
+    # Nothing is claimed for a user's own scheduler until the engine has checked its plan.
+    violations = () if is_built_in(job) else validate(scenario, schedule, seed=job.seed).violations
+    bound = None if violations else bound_entry(job, schedule, certify)
+    if out:
+        save_schedule(schedule, out, overwrite=force)
+    if network_out:
+        save_network(job.network, network_out, overwrite=force)
+    written = [str(path) for path in (out, network_out) if path]
+    return Answer(
+        lambda: summary.plan_lines(scenario.name, job, schedule, bound, violations, written),
+        lambda: summary.plan_data(job, schedule, bound, violations),
+        not violations,
+    )

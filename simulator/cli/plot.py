@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling
+
+
+def plot(
+    folder: options.Folder,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; DIR/plots if unset.")] = None,
+    format_: Annotated[str, typer.Option("--format", metavar="F", help="png, pdf or svg.")] = "png",
+    only: Annotated[str | None, typer.Option(metavar="A,B", help="Draw only these figures.")] = None,
+    user: Annotated[list[str] | None, typer.Option(metavar="ID", help="Trace only this battery; repeatable.")] = None,
+    axis: Annotated[str, typer.Option(metavar="A", help="The time axis: auto, time, log or slot.")] = "auto",
+    scale: Annotated[str, typer.Option(metavar="S", help="The value axis: auto, linear or log.")] = "auto",
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin here, as in '2 ms'.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="End here.")] = None,
+    conflicts: Annotated[bool, typer.Option("--conflicts", help="Draw the conflict graph on the map.")] = False,
+    metric: Annotated[str, typer.Option(metavar="COLUMN", help="A campaign: the column to draw.")] = "length_s",
+    as_json: options.Json = False,
+) -> Answer:
+    """Draw the figures of a run or a campaign."""
+    from simulator.base.errors import unknown
+    from simulator.base.units import parse_quantity
+    from simulator.files.run import Run
+    from simulator.views import gallery
+    from simulator.views.style import save_figure
+
+    announce_compiling()
+    subject = options.open_folder(folder)
+    if isinstance(subject, Run):
+        window_s = (parse_quantity(start or 0, "time"), parse_quantity(end or subject.summary["elapsed_s"], "time"))
+        figures = gallery.of_run(subject, user, axis, scale, window_s if start or end else None, conflicts)
+    else:
+        figures = gallery.of_campaign(subject, metric, scale)
+    names = [name.strip() for name in only.split(",")] if only else list(figures)
+    for name in set(names) - figures.keys():
+        raise unknown("figure", name, figures)
+    paths = [(out or folder / "plots") / f"{name}.{format_.lower()}" for name in names]
+    for name, path in zip(names, paths, strict=True):
+        save_figure(figures[name], path)
+    return Answer(lambda: map(str, paths), lambda: {"files": list(map(str, paths))})

@@ -1,0 +1,41 @@
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling, progress_bar
+
+
+def run(
+    target: options.Target,
+    scheduler: options.Scheduler = None,
+    rate: options.Rate = None,
+    seed: options.Seed = None,
+    frames: Annotated[int | None, typer.Option(metavar="N", help="How many frames to simulate.")] = None,
+    set_: options.Set = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; a new one in traces/ if unset.")
+    ] = None,
+    effort: options.Effort = None,
+    certify: options.Certify = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Simulate a network in SimPy and write its traces."""
+    from simulator.api.plan import prepare
+    from simulator.api.simulate import Output, simulate_job
+    from simulator.files.scenario import load_scenario
+    from simulator.model.cautions import warn_about
+    from simulator.views import summary
+
+    announce_compiling()
+    scenario = load_scenario(target, options.assignments(set_, frames=frames, effort=effort))
+    job = prepare(scenario, scheduler, rate, seed)
+    warn_about(job.network)
+    name = re.sub(r"[^\w.]+", "-", f"{Path(target).stem[:60]}-{job.choice.name.rpartition(':')[2]}-seed{job.seed}")
+    with progress_bar("frames") as progress:
+        output = Output(out or Path("traces", name), force, out is None, certify=certify, progress=progress)
+        result = simulate_job(scenario, job, output)
+    return Answer(lambda: summary.run_lines(result), lambda: summary.run_data(result), result.valid)

@@ -1,0 +1,64 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling, progress_bar
+
+
+def sweep(
+    target: options.Target,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The campaign folder. The same command resumes it.")],
+    schedulers: Annotated[
+        str, typer.Option(metavar="A,B", help="Any schedulers, and 'bound'. NAME@constant picks a rate.")
+    ] = "psa",
+    realizations: Annotated[int, typer.Option(metavar="N", help="How many networks for each grid point.")] = 100,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="A key and its values; repeat it for a grid.")
+    ] = None,
+    set_: options.Set = None,
+    rate: options.Rate = None,
+    seed: options.Seed = None,
+    frames: Annotated[int | None, typer.Option(metavar="N", help="How many frames in each realization.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; one per core if unset.")] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Use SimPy even for one ideal frame.")] = False,
+    like_for_like: Annotated[
+        bool, typer.Option("--like-for-like", help="Serve only the users whom every scheduler can serve.")
+    ] = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Run a Monte-Carlo campaign over schedulers and scenario keys."""
+    from simulator.base.errors import InputError
+    from simulator.campaign.sweep import sweep as run_sweep
+    from simulator.files.overrides import split_values
+    from simulator.files.scenario import load_scenario
+
+    announce_compiling()
+    grid = {key: split_values(str(text)) for key, text in options.assignments(vary, "--vary").items()}
+    if len(grid) < len(vary or []):
+        raise InputError("--vary names the same key twice; list all its values in one")
+    with progress_bar("networks") as progress:
+        campaign = run_sweep(
+            load_scenario(target, options.assignments(set_, frames=frames)),
+            split_values(schedulers),
+            realizations,
+            out=out,
+            vary=grid,
+            rate=rate,
+            seed=seed,
+            workers=workers,
+            cluster=cluster,
+            simulate=simulate,
+            like_for_like=like_for_like,
+            progress=progress,
+        )
+    from simulator.views import campaign_sheets
+    from simulator.views.sheets import for_terminal
+
+    return Answer(
+        lambda: for_terminal(campaign_sheets.overview(campaign)),
+        lambda: campaign_sheets.data(campaign),
+        not campaign.results["violations"].any(),
+    )

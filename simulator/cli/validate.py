@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options
+from simulator.cli.shell import Answer, announce_compiling, progress_bar
+
+
+def validate(
+    target: Annotated[
+        str, typer.Argument(metavar="TARGET", help="A preset, a scenario, a network file, or a run folder.")
+    ],
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A table (CSV, xlsx) or a .mat file.")],
+    rate: options.Rate = None,
+    tolerance: Annotated[float, typer.Option(metavar="X", help="The relative miss that is forgiven.")] = 1e-6,
+    seed: options.Seed = None,
+    set_: options.Set = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder, to inspect or plot.")] = None,
+    certify: options.Certify = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Replay anybody's schedule in the time domain."""
+    from simulator.api.simulate import Output
+    from simulator.api.validate import replay_scenario, validate_in
+    from simulator.views import summary
+
+    announce_compiling()
+    scenario = replay_scenario(target).with_values(options.assignments(set_))
+    with progress_bar("frames") as progress:
+        output = Output(out, force, traces=out is not None, certify=certify, progress=progress)
+        result = validate_in(scenario, schedule, rate, tolerance, seed, output)
+    return Answer(
+        lambda: summary.run_lines(result, every_violation=True), lambda: summary.run_data(result), result.valid
+    )

@@ -1,0 +1,20 @@
+"""Figures. Each function draws on the matplotlib axes that it is given, or on new ones, and returns them."""
+
+from simulator.views.campaign_figures import cdf, curves, ratios
+from simulator.views.network_figures import deployment, harvester, harvester_fit
+from simulator.views.run_figures import battery, delivery, energy_margin, frames, gantt, sinr
+
+__all__ = [
+    "battery",
+    "cdf",
+    "curves",
+    "delivery",
+    "deployment",
+    "energy_margin",
+    "frames",
+    "gantt",
+    "harvester",
+    "harvester_fit",
+    "ratios",
+    "sinr",
+]

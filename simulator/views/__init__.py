@@ -1,0 +1,1 @@
+"""Text, tables, figures and pages, all drawn from the tables of a run or a campaign."""

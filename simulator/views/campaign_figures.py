@@ -1,0 +1,153 @@
+"""Figures of a campaign. The first varied key runs along the axis; each value of the others has its own line."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from simulator.base.errors import InputError, unknown
+from simulator.campaign.campaign import Campaign
+from simulator.views import style
+from simulator.views.campaign_sheets import symbol_of
+from simulator.views.style import COLOURS, MARKERS, literal
+from simulator.views.timeline import spans_decades
+
+_STATISTICS = {"median": "median", "geometric_mean": "geometric mean", "mean": "mean"}
+
+
+def curves(
+    campaign: Campaign,
+    ax: Axes | None = None,
+    *,
+    metric: str = "length_s",
+    statistic: str = "median",
+    scale: str = "auto",
+) -> Axes:
+    """A statistic against the varied key, with 95% bands. The legend gives the share of users left unserved."""
+    if statistic not in _STATISTICS:
+        raise unknown("statistic", statistic, _STATISTICS)
+    table = campaign.summary(metric)
+    ax = _bands(campaign, style.axes(ax), table, statistic)
+    if style.wants_log(scale, table[statistic].dropna()):
+        ax.set_yscale("log")
+    style.label(ax.yaxis, f"{_STATISTICS[statistic]} {_name(metric)}", symbol_of(metric))
+    return ax
+
+
+def ratios(
+    campaign: Campaign, ax: Axes | None = None, *, baseline: str | None = None, metric: str = "length_s"
+) -> Axes:
+    """The geometric mean of each scheduler over the baseline on the same networks, with 95% bands."""
+    table = campaign.ratios(baseline, metric)
+    if table.empty:
+        raise InputError("ratios need at least two schedulers")
+    ax = _bands(campaign, style.axes(ax), table, "ratio")
+    ax.axhline(1, color="black", linewidth=0.7, zorder=1)
+    if spans_decades([1, *table["ratio"].dropna()]):
+        ax.set_yscale("log")
+    style.label(ax.yaxis, f"{_name(metric)} over {literal(table['baseline'].iloc[0])}'s", None)
+    return ax
+
+
+def cdf(
+    campaign: Campaign,
+    ax: Axes | None = None,
+    *,
+    metric: str = "length_s",
+    point: int | None = None,
+    scale: str = "auto",
+) -> Axes:
+    """Each scheduler's distribution at one grid point, by default the middle one."""
+    ax, summary = style.axes(ax), campaign.summary(metric)
+    point = campaign.manifest["points"] // 2 if point is None else point
+    if point not in range(campaign.manifest["points"]):
+        raise InputError(f"grid points count from 0 to {campaign.manifest['points'] - 1}")
+    results = campaign.results[campaign.results["point"] == point]
+    for i, scheduler in enumerate(campaign.schedulers):
+        values = np.sort(results[metric][results["scheduler"] == scheduler].dropna().to_numpy(float))
+        picks = np.unique(np.linspace(0, len(values) - 1, 2000).astype(int)) if len(values) else np.zeros(0, int)
+        name = _legend(scheduler, summary[(summary["point"] == point) & (summary["scheduler"] == scheduler)])
+        dashes = ("-", "--", "-.", ":")[i % 4]
+        ax.step(
+            values[picks],
+            (picks + 1) / len(values),
+            dashes,
+            where="post",
+            color=COLOURS[i % len(COLOURS)],
+            linewidth=1,
+            label=name,
+        )
+    if style.wants_log(scale, results[metric].dropna()):
+        ax.set_xscale("log")
+    at = ", ".join(
+        f"{key.rpartition('.')[2]} = {value}" for key, value in zip(campaign.keys, campaign._labels[point], strict=True)
+    )
+    style.label(ax.xaxis, _name(metric) + (f" at {at}".replace("$", r"\$") if at else ""), symbol_of(metric))
+    ax.set(ylabel="share of realizations", ylim=(0, 1.02))
+    style.legend(ax)
+    return ax
+
+
+def _name(metric: str) -> str:
+    return (metric.rpartition("_")[0] if symbol_of(metric) else metric).replace("_", " ")
+
+
+def _legend(name: str, rows: pd.DataFrame) -> str:
+    if "unserved_share" not in rows or not rows["unserved_share"].max() > 0:
+        return literal(name)
+    low, high = (f"{100 * share:.1f}" for share in (rows["unserved_share"].min(), rows["unserved_share"].max()))
+    return f"{literal(name)} ({high if low == high else f'{low}–{high}'}% unserved)"
+
+
+def _bands(campaign: Campaign, ax: Axes, table: pd.DataFrame, column: str) -> Axes:
+    labels = list(campaign.manifest["vary"][campaign.keys[0]]) if campaign.keys else [""]
+    lines = campaign.manifest["points"] // len(labels)
+    places = _places(campaign, ax, table, labels, lines)
+    for i, ((scheduler, line), rows) in enumerate(table.groupby(["scheduler", table["point"] % lines], sort=False)):
+        k = campaign.schedulers.index(str(scheduler))
+        rows = rows.assign(x=places[rows["point"] // lines]).sort_values("x")
+        name = ", ".join([str(scheduler), *campaign._labels[int(line)][1:]])  # type: ignore[call-overload]
+        look: dict[str, Any] = {"color": COLOURS[(i if len(campaign.schedulers) == 1 else k) % len(COLOURS)]}
+        low, high = rows[f"{column}_low"], rows[f"{column}_high"]
+        if len(labels) == 1:
+            rows = rows.assign(x=rows["x"] + 0.1 * i)
+            ax.vlines(rows["x"], low, high, linewidth=1, **look)
+        else:
+            ax.fill_between(rows["x"], low, high, alpha=0.18, linewidth=0, **look)
+        look |= {"marker": MARKERS[k % len(MARKERS)], "linestyle": ("-", "--", ":", "-.")[int(line) % 4]}  # type: ignore[call-overload]
+        ax.plot(
+            rows["x"],
+            rows[column],
+            markersize=3.5,
+            markerfacecolor="none",
+            markeredgewidth=0.7,
+            linewidth=0.9,
+            label=_legend(name, rows),
+            **look,
+        )
+    style.legend(ax)
+    return ax
+
+
+def _places(campaign: Campaign, ax: Axes, table: pd.DataFrame, labels: list[str], lines: int) -> np.typing.NDArray[Any]:
+    """Set up the horizontal axis, labelled as the values were typed, and return each value's place."""
+    places = np.arange(len(labels), dtype=float)
+    if campaign.keys and campaign.manifest["columns"][campaign.keys[0]] != "str":
+        places = table[campaign.keys[0]].groupby(table["point"] // lines).first().to_numpy(float)
+        if places.min() > 0 and spans_decades(places):
+            ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(NullLocator())
+    units = {label.partition(" ")[2] for label in labels}
+    unit = (
+        units.pop()
+        if len(units) == 1 and campaign.keys and campaign.manifest["columns"][campaign.keys[0]] != "str"
+        else ""
+    )
+    texts = [literal(label.removesuffix(unit).strip()).replace("-", "−") for label in labels]
+    step = sum(len(text) + 2 for text in texts) // 50 + 1
+    ax.set_xticks(places[::step], texts[::step])
+    name = campaign.keys[0].partition(".")[2].replace("_", " ").replace("hap", "HAP") if campaign.keys else ""
+    ax.set_xlabel(literal(name) + (f" ({unit})" if unit else ""))
+    return places

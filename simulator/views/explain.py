@@ -1,0 +1,107 @@
+"""Why is the schedule this long?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simulator.base.units import decibels, show
+from simulator.files.run import Run
+
+_CAUSES = {
+    "energy": "a sender's energy",
+    "max_power": "a sender's power limit",
+    "interference": "interference",
+    "airtime": "airtime at the constant rate",
+    "slack": "slots that could be shorter",
+    "idle": "other waiting",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """`slots` is the run's table with `binds` and `binding_user`; `causes_s` divides the time among them.
+
+    The bottleneck is the user who binds the most time. `sentences` says it all in words.
+    """
+
+    slots: pd.DataFrame
+    causes_s: dict[str, float]
+    waiting_s: float
+    bottleneck: str | None
+    sentences: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences)
+
+
+def explain(run: Run) -> Explanation:
+    """What binds each slot, how the time divides, and who the bottleneck is."""
+    if run.transmissions.empty:
+        nothing = "Its transmissions were not recorded." if run.summary["transmissions"] else "Nothing was sent."
+        return Explanation(run.slots.assign(binds="", binding_user=""), {}, 0.0, None, (nothing,))
+    slots = run.slots.merge(_binding(run), on=["frame", "slot"], how="left")
+    waits_for_energy = slots["binds"] == "energy"
+    own_s = slots["wait_s"].where(waits_for_energy, 0.0) + slots["duration_s"]
+    during = slots["binds"].mask(waits_for_energy & (run.rate == "constant"), "airtime")
+    waiting = pd.Series(np.where(waits_for_energy, "energy", "idle"))
+    parts = pd.concat([slots["duration_s"].groupby(during).sum(), slots["wait_s"].groupby(waiting).sum()])
+    totals = parts.groupby(level=0).sum().sort_values(ascending=False)
+    causes_s = {str(cause): float(time_s) for cause, time_s in totals.items() if time_s > 1e-9 * totals.sum()}
+    total_s, waiting_s = sum(causes_s.values()), float(slots["wait_s"].sum())
+    shares = ", ".join(f"{_percent(time_s / total_s)} {_CAUSES[cause]}" for cause, time_s in causes_s.items())
+    sentences = [
+        f"The time goes to: {shares}.",
+        f"Waiting between slots takes {show(waiting_s * (waiting_s > 1e-9 * total_s), 's')}.",
+    ]
+    by_user = own_s.groupby(slots["binding_user"]).sum().drop("", errors="ignore")
+    bottleneck = None if by_user.empty else str(by_user.idxmax())
+    if bottleneck is not None:
+        sentences = _about(run, bottleneck, float(by_user.max()), total_s) + sentences
+    return Explanation(slots, causes_s, waiting_s, bottleneck, tuple(sentences))
+
+
+def _percent(share: float) -> str:
+    return "under 0.1%" if share < 0.001 else "over 99.9%" if 0.999 < share < 1 else f"{100 * share:.3g}%"
+
+
+def _binding(run: Run) -> pd.DataFrame:
+    """For each slot, the sender who is nearest to a limit, and which limit that is."""
+    sent = run.transmissions
+    keys = run.manifest["scenario"].get("control", {})
+    # A planning margin keeps a user that far from an empty battery, and it binds all the same.
+    trusted = 1 - keys.get("energy_margin", 0.0)
+    spent_j = sent["power_w"] * sent["duration_s"]
+    energy_use = spent_j / (trusted * (spent_j + sent["energy_margin_j"].clip(lower=0)))
+    power_use = sent["power_w"] / (run.network.radio.max_power_w or np.inf)
+    near = 1 - max(1e-4, 10 * run.manifest["tolerance"])
+    if run.rate == "constant":
+        waited = sent.merge(run.slots[["frame", "slot", "wait_s"]], how="left")["wait_s"] > 1e-9 * sent["duration_s"]
+        starved = (energy_use >= near) & waited
+        binds, rank = np.where(starved, "energy", "airtime"), np.where(starved, np.inf, sent["duration_s"])
+    else:
+        rank = np.maximum(energy_use, power_use)
+        drowned = sent["snr_db"] - sent["sinr_db"] >= 3
+        binds = np.select([rank < near, drowned, power_use >= near], ["slack", "interference", "max_power"], "energy")
+    table = sent[["frame", "slot"]].assign(binds=binds, binding_user=sent["user"].mask(binds == "slack", ""), rank=rank)
+    return (
+        table.sort_values("rank", ascending=False, kind="stable")
+        .drop_duplicates(["frame", "slot"])
+        .drop(columns="rank")
+    )
+
+
+def _about(run: Run, user: str, time_s: float, total_s: float) -> list[str]:
+    network = run.network
+    n = network.user_index(user)
+    downlink = network.downlink_gain[np.arange(len(network.cell)), network.cell]
+    gains = [
+        f"{decibels(g[n]):.1f} dB (median {decibels(float(np.median(g))):.1f})" for g in (network.own_gain, downlink)
+    ]
+    harvest = f"{show(network.harvest_w[n], 'W')} (median {show(float(np.median(network.harvest_w)), 'W')})"
+    return [
+        f"The bottleneck is {user} in cell {network.hap_ids[network.cell[n]]}: it binds {show(time_s, 's')}, "
+        f"{_percent(time_s / total_s)} of the time.",
+        f"{'In the first frame its' if run.summary['frames'] > 1 else 'Its'} uplink gain is {gains[0]}, "
+        f"its downlink gain {gains[1]}, and it harvests {harvest}.",
+    ]

@@ -1,0 +1,54 @@
+"""Which figures a run or a campaign has."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from simulator.api.bounds import conflict_graph
+from simulator.base.errors import warn
+from simulator.files.run import Run
+from simulator.views import campaign_figures, network_figures, run_figures
+from simulator.views.style import Drawing
+
+if TYPE_CHECKING:
+    from simulator.campaign.campaign import Campaign
+
+
+def of_run(
+    run: Run, users: Sequence[str] | None, axis: str, scale: str, window_s: run_figures.Window, conflicts: bool
+) -> dict[str, Drawing]:
+    network = run.network
+    figures: dict[str, Drawing] = {
+        "battery": lambda ax: run_figures.battery(run, ax, users=users, axis=axis, scale=scale, window_s=window_s),
+        "gantt": lambda ax: run_figures.gantt(run, ax, axis=axis, window_s=window_s),
+        "sinr": lambda ax: run_figures.sinr(run, ax, window_s=window_s),
+        "energy_margin": lambda ax: run_figures.energy_margin(run, ax, scale=scale, window_s=window_s),
+        "harvester": lambda ax: network_figures.harvester(network, ax),
+    }
+    if network.user_position_m is not None and network.hap_position_m is not None:
+        graph = conflict_graph(network) if conflicts else None
+        figures["map"] = lambda ax: network_figures.deployment(network, ax, conflicts=graph)
+    else:
+        warn("the network has no positions, so there is no map")
+    if not run.manifest["ideal"]:
+        figures["frames"] = lambda ax: run_figures.frames(run, ax, scale=scale)
+        figures["delivery"] = lambda ax: run_figures.delivery(run, ax)
+    return figures
+
+
+def of_campaign(campaign: "Campaign", metric: str = "length_s", scale: str = "auto") -> dict[str, Drawing]:
+    # A share or a count often has a median of 0 or 1 at every point, which shows nothing.
+    statistic = "median" if metric.endswith(("_s", "_j", "_bps")) else "mean"
+    figures: dict[str, Drawing] = {
+        "curves": lambda ax: campaign_figures.curves(campaign, ax, metric=metric, statistic=statistic, scale=scale),
+        "cdf": lambda ax: campaign_figures.cdf(campaign, ax, metric=metric, scale=scale),
+        "unserved": lambda ax: campaign_figures.curves(
+            campaign, ax, metric="unserved_share", statistic="mean", scale="linear"
+        ),
+    }
+    if len(campaign.schedulers) > 1:
+        figures["ratios"] = lambda ax: campaign_figures.ratios(campaign, ax, metric=metric)
+    if "delivery_ratio" in campaign.manifest["columns"]:
+        figures["delivery"] = lambda ax: campaign_figures.curves(
+            campaign, ax, metric="delivery_ratio", statistic="mean", scale="linear"
+        )
+    return figures

@@ -1,0 +1,115 @@
+"""One self-contained HTML page for a run or a campaign."""
+
+import base64
+import html
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator.base.output import PathLike, json_text, write_whole
+from simulator.base.units import decibels
+from simulator.files.run import Run
+from simulator.views import campaign_sheets, gallery, run_figures, run_sheets, summary
+from simulator.views.explain import explain
+from simulator.views.sheets import as_html
+from simulator.views.style import Drawing, rendered
+from simulator.views.timeline import Timeline, extremes, spans_decades
+
+if TYPE_CHECKING:
+    from simulator.campaign.campaign import Campaign
+
+_MOST_POINTS = 120_000
+_MOST_MARKS = 2_000
+
+
+def report(subject: "Run | Campaign", path: PathLike) -> Path:
+    """Write the page, which needs no network to open, and return its path."""
+    title, body = _run_page(subject) if isinstance(subject, Run) else _campaign_page(subject)
+    write_whole(path, Template(_asset("page.html")).substitute(title=html.escape(title), body=body))
+    return Path(path)
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(f"assets/{name}").read_text("utf-8")
+
+
+def _pictures(figures: dict[str, Drawing]) -> str:
+    encoded = {name: base64.b64encode(rendered(drawing, "png")).decode() for name, drawing in figures.items()}
+    images = "".join(f'<img alt="{name}" src="data:image/png;base64,{data}">' for name, data in encoded.items())
+    return f'<div class="pictures">{images}</div>'
+
+
+def _campaign_page(campaign: "Campaign") -> tuple[str, str]:
+    title, *parts = campaign_sheets.overview(campaign)
+    notes = "".join(as_html(part) for part in parts if isinstance(part, str) and part)
+    sheets = "".join(as_html(part) for part in parts if not isinstance(part, str))
+    return str(title), notes + _pictures(gallery.of_campaign(campaign)) + sheets
+
+
+def _run_page(run: Run) -> tuple[str, str]:
+    from plotly.offline import get_plotlyjs
+
+    why = explain(run)
+    facts = "".join(
+        f"<dt>{html.escape(name)}</dt><dd>{html.escape(text)}</dd>" for name, text in summary.run_facts(run)
+    )
+    tables = [run_sheets.slots_sheet(why, 300), run_sheets.users_sheet(run, 2000)]
+    pictures = ""
+    if not run.manifest["ideal"]:
+        tables.append(run_sheets.frames_sheet(run, 300))
+        pictures = _pictures(
+            {"frames": lambda ax: run_figures.frames(run, ax), "delivery": lambda ax: run_figures.delivery(run, ax)}
+        )
+    body = Template(_asset("run.html")).substitute(
+        mood="good" if run.valid and run.complete else "bad",
+        verdict=html.escape(summary.verdict(run)),
+        why=html.escape(" ".join(why.sentences)),
+        facts=facts,
+        tables=pictures + "".join(map(as_html, tables)),
+        # With no "<" in it, no id can end the script element.
+        data=json_text(_chart_data(run, why.bottleneck)).replace("<", "\\u003c"),
+        plotly=get_plotlyjs(),
+        script=_asset("run.js"),
+    )
+    return summary.run_title(run), body
+
+
+def _columns(table: Any, names: Iterable[str]) -> dict[str, list[Any]]:
+    return {name: table[name].tolist() for name in names}
+
+
+def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
+    line, network = Timeline(run), run.network
+    buckets = max(50, _MOST_POINTS // (2 * max(len(line.traces), 1)))
+    traces = {
+        user: (t[kept := extremes(t, e, buckets)].tolist(), e[kept].tolist()) for user, (t, e) in line.traces.items()
+    }
+    sent = run.transmissions
+    kept = np.union1d(*(extremes(sent["start_s"], sent[name], _MOST_MARKS) for name in ("sinr_db", "energy_margin_j")))
+    violations = sorted(run.violations, key=lambda v: bool(v.caused_by))[:500]
+    peaks_j = [max(levels_j) for _, levels_j in traces.values() if max(levels_j) > 0]
+    browned = line.brown_outs()
+    return {
+        "users": network.user_ids,
+        "haps": network.hap_ids,
+        "picked": violations[0].user if violations else bottleneck or network.user_ids[0],
+        "axis": line.axis,
+        "end_s": line.end_s,
+        "knots": [values.tolist() for values in line.knots] if len(run.slots) <= 5000 else None,
+        "log": spans_decades(peaks_j),
+        "floor_j": min(peaks_j, default=1e-9) / 100,
+        "traces": [traces.get(user) for user in network.user_ids],
+        "bars": _columns(line.bars(), ("user", "cell", "start_s", "end_s", "power_w", "delivered")),
+        "marks": _columns(
+            sent.iloc[kept], ("user", "slot", "start_s", "duration_s", "sinr_db", "energy_margin_j", "delivered")
+        ),
+        "threshold_db": decibels(network.radio.required_sinr) if run.rate == "constant" else None,
+        "outages": line.outages()[:500],
+        "brown_outs": _columns(browned.iloc[:: len(browned) // _MOST_MARKS + 1], ("subject", "time_s")),
+        "violations": [violation._asdict() for violation in violations],
+        "violation_count": run.summary["violation_count"],
+    }

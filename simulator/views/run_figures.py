@@ -1,0 +1,238 @@
+"""Figures of a run.
+
+`axis` is "time", "log", "slot" or "auto"; `scale` is "linear", "log" or "auto"; `window_s` is a
+stretch of time to zoom in on.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from simulator.base.errors import InputError
+from simulator.base.units import decibels, show
+from simulator.files.run import Run
+from simulator.views import style
+from simulator.views.explain import explain
+from simulator.views.style import COLOURS, QUIET, TROUBLE, literal
+from simulator.views.timeline import Timeline, deadline_s, extremes
+
+Window = tuple[float, float] | None
+_MOST_MARKS = 2000
+
+
+def battery(
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    users: Sequence[str] | None = None,
+    axis: str = "auto",
+    scale: str = "auto",
+    window_s: Window = None,
+) -> Axes:
+    """Battery traces, with transmissions shaded and violations marked.
+
+    Of many users, those with violations and the bottleneck are in colour and the rest in grey.
+    """
+    ax, line = style.axes(ax), Timeline(run, axis, window_s)
+    ids = run.network.user_ids
+    chosen = list(line.traces) if users is None else [ids[run.network.user_index(u)] for u in np.ravel(users).tolist()]
+    for user in set(chosen) - line.traces.keys():
+        raise InputError(f"the battery of {user} was not recorded; see the key traces.batteries")
+    notable = chosen
+    if len(chosen) > len(COLOURS):
+        causes = [v.user for v in sorted(run.violations, key=lambda v: bool(v.caused_by))]
+        picks = [*causes, explain(run).bottleneck, *line.brown_outs()["subject"]]
+        notable = [user for user in dict.fromkeys(picks) if user in chosen][:4]
+    traces = {user: line.trace(user, 1000 if user in notable else 400) for user in chosen}
+    others = [np.column_stack([line.place(t), e]) for user, (t, e) in traces.items() if user not in notable]
+    if others:
+        ax.add_collection(LineCollection(others, colors=QUIET, linewidths=0.45, label=f"{len(others)} others"))
+    sent = line.within(run.transmissions)
+    for user, colour in zip(notable, COLOURS, strict=False):
+        ax.plot(line.place(traces[user][0]), traces[user][1], color=colour, linewidth=1.1, label=literal(user))
+        own = sent[sent["user"] == user]
+        for start_s, span_s in own[["start_s", "sent_s"]].to_numpy() if len(own) <= 200 else ():
+            ax.axvspan(*line.place([start_s, start_s + span_s]), color=colour, alpha=0.16, linewidth=0)
+    found = [(v.user, v.time_s) for v in run.violations if line.start_s <= v.time_s <= line.end_s * (1 + 1e-9)]
+    browned = line.brown_outs()[["subject", "time_s"]].itertuples(index=False, name=None)
+    for marks, marker, name in (
+        (found, "x", "violation"),
+        ([m for m in browned if not run.manifest["ideal"]], "v", "brown-out"),
+    ):
+        marks = [(user, time_s) for user, time_s in marks if user in traces]
+        if marks := marks[:: len(marks) // _MOST_MARKS + 1]:
+            levels_j = [np.interp(time_s, *line.traces[user]) for user, time_s in marks]
+            places = line.place([time_s for _, time_s in marks])
+            ax.plot(places, levels_j, marker, color=TROUBLE, markersize=4, clip_on=False, label=name)
+    _shade_outages(ax, line)
+    peaks_j = [float(e.max()) for _, e in traces.values() if len(e) and e.max() > 0]
+    if style.wants_log(scale, peaks_j):
+        ax.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(min(peaks_j) / 3)), linscale=0.6)
+    ax.set_ylim(0, max(peaks_j, default=1e-9) * (1.05 if ax.get_yscale() == "linear" else 1.5))
+    style.label(ax.yaxis, "battery", "J")
+    return _finish(ax, line)
+
+
+def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Window = None) -> Axes:
+    """The schedule by cell. Colour is transmit power, and failed transmissions are red."""
+    ax, line = style.axes(ax), Timeline(run, axis, window_s)
+    bars, haps = line.bars(), run.network.hap_ids
+    left, right, row = line.place(bars["start_s"]), line.place(bars["end_s"]), bars["cell"].to_numpy(float)
+    corners = np.stack([[left, row - 0.42], [left, row + 0.42], [right, row + 0.42], [right, row - 0.42]]).transpose(
+        2, 0, 1
+    )
+    good, power_dbm = bars["delivered"].to_numpy(bool), 10 * np.log10(bars["power_w"].to_numpy(float)) + 30
+    shades = Normalize(power_dbm.min(initial=0.0) - 1, power_dbm.max() if len(bars) else 1.0)
+    boxes = PolyCollection(list(corners[good]), array=power_dbm[good], cmap="viridis", norm=shades)
+    boxes.set(edgecolor="white" if len(bars) < 400 and line.axis == "slot" else "face", linewidth=0.3)
+    ax.add_collection(boxes)
+    if not good.all():
+        ax.add_collection(PolyCollection(list(corners[~good]), color=TROUBLE, linewidth=0.5, label="failed"))
+    for i, (cell, start_s, end_s) in enumerate(line.outages()):
+        ax.fill_between(
+            line.place([start_s, end_s]),
+            cell - 0.5,
+            cell + 0.5,
+            color=QUIET,
+            linewidth=0,
+            label=None if i else "HAP dark",
+        )
+    scale = ax.figure.colorbar(boxes, ax=ax, pad=0.02, aspect=30)
+    scale.set_label("power (dBm)", fontsize=style.font_pt(ax))
+    scale.ax.tick_params(labelsize=style.font_pt(ax))
+    ticks = range(0, len(haps), len(haps) // 16 + 1)
+    ax.set_yticks(ticks, [literal(haps[k]) for k in ticks])
+    ax.set(ylim=(len(haps) - 0.5, -0.5), ylabel="cell")
+    _finish(ax, line)
+    if len(haps) <= 16:
+        size_pt = style.font_pt(ax) - 1.5
+        whole = np.ptp(line.spread([line.start_s, line.end_s]))
+        begins, ends = line.spread(bars["start_s"]), line.spread(bars["end_s"])
+        room_pt = (ends - begins) / whole * ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
+        for i, user in enumerate(bars["user"]):
+            if user and room_pt[i] > 0.56 * size_pt * len(user):
+                x = (begins[i] + ends[i]) / 2
+                colour = "black" if good[i] and shades(power_dbm[i]) > 0.6 else "white"
+                x = math.exp(x) if line.axis == "log" else x
+                ax.text(x, row[i], literal(user), ha="center", va="center", fontsize=size_pt, color=colour)
+    return ax
+
+
+def sinr(run: Run, ax: Axes | None = None, *, window_s: Window = None) -> Axes:
+    """Each transmission's worst SINR, by slot."""
+    ax = _per_slot(run, style.axes(ax), "sinr_db", window_s)
+    if run.rate == "constant":
+        needed_db = decibels(run.network.radio.required_sinr)
+        ax.axhline(needed_db, color="black", linewidth=0.7, linestyle="--", label="threshold", zorder=1)
+        ax.set_ylim(min(ax.get_ylim()[0], needed_db - 0.5), max(ax.get_ylim()[1], needed_db + 1))
+    ax.set_ylabel("SINR (dB)")
+    style.legend(ax)
+    return ax
+
+
+def energy_margin(run: Run, ax: Axes | None = None, *, scale: str = "auto", window_s: Window = None) -> Axes:
+    """Each transmission's energy causality margin, by slot. Below zero, the battery ran out."""
+    ax, sent = style.axes(ax), run.transmissions
+    real_j = sent["energy_margin_j"][sent["energy_margin_j"].abs() > 1e-6 * sent["power_w"] * sent["duration_s"]]
+    if style.wants_log(scale, real_j):
+        floor_j = max(real_j.abs().min(), real_j.abs().max() * 1e-6)
+        ax.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(floor_j)))
+    _per_slot(run, ax, "energy_margin_j", window_s).axhline(0, color="black", linewidth=0.7, zorder=1)
+    style.label(ax.yaxis, "energy margin", "J")
+    style.legend(ax)
+    return ax
+
+
+def frames(run: Run, ax: Axes | None = None, *, scale: str = "auto") -> Axes:
+    """Each frame's length, with its deadline and the frames that had trouble."""
+    ax, table = style.axes(ax), run.frames
+    shown = table.iloc[extremes(table["frame"], table["length_s"], 1000)]
+    ax.plot(shown["frame"], shown["length_s"], ".-" if len(table) < 60 else "-", color=COLOURS[0], linewidth=0.7)
+    troubles = (
+        ("deadline_misses", "deadline miss", "x", TROUBLE),
+        ("failures", "failure", "+", COLOURS[1]),
+        ("brown_outs", "brown-out", "1", "black"),
+    )
+    for column, name, marker, colour in troubles:
+        hit = table[table[column] > 0]
+        if len(hit):
+            hit = hit.iloc[extremes(hit["frame"], hit["length_s"], 150)]
+            ax.plot(hit["frame"], hit["length_s"], marker, color=colour, markersize=3, markeredgewidth=0.6, label=name)
+    if limit_s := deadline_s(run):
+        ax.axhline(limit_s, color="black", linewidth=0.7, linestyle="--", label="deadline")
+    if style.wants_log(scale, table["length_s"]):
+        ax.set_yscale("log")
+    ax.set_xlabel("frame")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.label(ax.yaxis, "frame length", "s")
+    style.legend(ax)
+    return ax
+
+
+def delivery(run: Run, ax: Axes | None = None) -> Axes:
+    """What became of each user's bits, the worst served first."""
+    ax = style.axes(ax)
+    users = run.users[run.users["offered_bits"] > 0].sort_values("delivery_ratio", kind="stable")
+    bottom = np.zeros(len(users))
+    for name, colour in (("delivered", COLOURS[0]), ("queued", COLOURS[1]), ("dropped", TROUBLE)):
+        share = (users[f"{name}_bits"] / users["offered_bits"]).to_numpy()
+        if share.any():
+            ax.bar(range(len(users)), share, 0.85 if len(users) < 80 else 1.0, bottom=bottom, color=colour, label=name)
+        bottom = bottom + share
+    ticks = range(0, len(users), len(users) // 25 + 1)
+    ax.set_xticks(ticks, [literal(users["user"].iloc[i]) for i in ticks], rotation=90)
+    ax.set(ylabel="share of offered bits", ylim=(0, 1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(ax)
+    return ax
+
+
+def _per_slot(run: Run, ax: Axes, column: str, window_s: Window) -> Axes:
+    sent = Timeline(run, "time", window_s).within(run.transmissions)
+    for delivered, marker, colour, name in ((True, "o", COLOURS[0], None), (False, "x", TROUBLE, "failed")):
+        rows = sent[sent["delivered"] == delivered]
+        if len(rows):
+            rows = rows.iloc[extremes(rows["slot"], rows[column], _MOST_MARKS)]
+            size = 3 if len(sent) < 500 else 1.2
+            ax.plot(
+                rows["slot"],
+                rows[column],
+                marker,
+                color=colour,
+                markersize=size,
+                alpha=0.75,
+                markeredgewidth=0.8 * (not delivered),
+                label=name,
+            )
+    ax.set_xlabel("slot")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return ax
+
+
+def _shade_outages(ax: Axes, line: Timeline) -> None:
+    for i, (_, start_s, end_s) in enumerate(line.outages()):
+        ax.axvspan(
+            *line.place([start_s, end_s]), color="black", alpha=0.08, linewidth=0, label=None if i else "HAP dark"
+        )
+
+
+def _finish(ax: Axes, line: Timeline) -> Axes:
+    """Set up the horizontal axis and the legend."""
+    if line.axis == "log":
+        ax.set_xscale("log")
+    ax.set_xlim(*line.place([line.start_s, line.end_s]))
+    if line.axis == "slot":
+        times_s, places = line.knots
+        picks = np.unique(places.searchsorted(np.linspace(0, places[-1], 5)).clip(max=len(places) - 1))
+        ax.set_xticks(places[picks], [show(time_s, "s") if time_s else "0" for time_s in times_s[picks]])
+        ax.set_xticks(places if len(places) <= 100 else [], minor=True)
+        ax.set_xlabel("time, each slot drawn equally wide")
+    else:
+        style.label(ax.xaxis, "time", "s")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,68 @@
+"""Tables of text, and how they appear in a terminal and on a page."""
+
+import html
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simulator.base.text import printable
+from simulator.base.units import show
+
+Format = Callable[[Any], str]
+MOST_ROWS = 60
+
+
+class Sheet(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    left_out: int = 0
+
+
+def in_unit(symbol: str) -> Format:
+    return lambda value: show(float(value), symbol)
+
+
+def percent(share: float) -> str:
+    return "-" if share != share else f"{share:.1%}"
+
+
+def sheet(title: str, table: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], most: int | None) -> Sheet:
+    """`columns` maps each heading to a column's name and its format."""
+    shown = table.iloc[:most]
+    cells = [list(map(form, shown[name].tolist())) for name, form in columns.values()]
+    return Sheet(title, list(columns), [list(row) for row in zip(*cells, strict=True)], len(table) - len(shown))
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def for_terminal(parts: Iterable[str | Sheet]) -> Iterator[Any]:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    for part in parts:
+        if isinstance(part, str):
+            yield part
+            continue
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for heading in part.header:
+            table.add_column(Text(printable(heading)), justify="right", overflow="fold")
+        for row in part.rows:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        yield from (f"\n{part.title}", table)
+        if part.left_out:
+            yield f"and {part.left_out:,} more rows; --all prints them"
+
+
+def as_html(part: str | Sheet) -> str:
+    if isinstance(part, str):
+        return f"<p>{html.escape(part.strip())}</p>"
+    head = "".join(f"<th>{html.escape(cell)}</th>" for cell in part.header)
+    body = "".join("<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>" for row in part.rows)
+    more = f"<p>And {part.left_out:,} more rows, in the folder's tables.</p>" if part.left_out else ""
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<h2>{html.escape(part.title)}</h2><div class="sheet">{table}</div>{more}'

@@ -1,0 +1,104 @@
+"""How figures look: one column of a paper, readable in grey, with units that scale themselves."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from simulator.base.errors import unknown
+from simulator.base.output import write_whole
+from simulator.base.units import scale_for, show
+from simulator.views.timeline import spans_decades
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart; vermilion is kept for trouble.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>P"
+TROUBLE, QUIET = "#D52E00", "#B8BEC6"
+FORMATS = ("png", "pdf", "svg")
+_SIZE_IN = (3.5, 2.6)
+_FONT_PT = 7.5
+
+Drawing = Callable[[Axes], object]
+
+
+def _dress(figure: Figure) -> Axes:
+    ax = figure.add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(which="both", labelsize=_FONT_PT - 0.5, width=0.6)
+    for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
+        text.set_fontsize(_FONT_PT)
+    return ax
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return _dress(plt.figure(figsize=_SIZE_IN, dpi=220, layout="constrained"))
+
+
+def font_pt(ax: Axes) -> float:
+    """The size for small text, which follows the axes' own labels."""
+    return float(ax.xaxis.label.get_fontsize()) - 1
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend above the axes, where it hides nothing."""
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        columns = max(1, min(len(labels), 56 // (max(map(len, labels)) + 5)))
+        style: dict[str, Any] = {"frameon": False, "handlelength": 1.4, "columnspacing": 1.0, "handletextpad": 0.4}
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "borderaxespad": 0.1}
+        ax.legend(handles, labels, ncols=columns, fontsize=font_pt(ax), **style | place | options)
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from being read as mathematics or as a label to hide."""
+    text = text if len(text) <= 28 else f"{text[:13]}…{text[-14:]}"
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def wants_log(scale: str, values: ArrayLike) -> bool:
+    if scale not in ("auto", "linear", "log"):
+        raise unknown("scale", scale, ("auto", "linear", "log"))
+    return spans_decades(values) if scale == "auto" else scale == "log" and bool(np.any(values))
+
+
+def label(axis: Axis, name: str, symbol: str | None) -> None:
+    """Name an axis whose data is in SI: one prefix for a linear scale, and one per tick otherwise."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "linear":
+        scale, unit = scale_for(max(abs(low), abs(high)), symbol) if symbol else (1.0, "")
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / scale:.8g}".replace("-", "−")))
+        axis.set_label_text(f"{name} ({unit})" if unit else name)
+        return
+    if axis.get_scale() == "log" and high < 30 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    text = (lambda value: show(value, symbol)) if symbol else "{:g}".format
+    axis.set_major_formatter(FuncFormatter(lambda value, _: text(value).replace("-", "−") if value else "0"))
+    axis.set_minor_formatter(NullFormatter())
+    axis.set_label_text(name)
+
+
+def rendered(drawing: Drawing, kind: str) -> bytes:
+    """A figure's file, with no date in it, so that the same run gives the same bytes."""
+    if kind not in FORMATS:
+        raise unknown("figure format", kind, FORMATS)
+    figure, buffer = Figure(figsize=_SIZE_IN, dpi=220, layout="constrained"), io.BytesIO()
+    drawing(_dress(figure))
+    with mpl.rc_context({"svg.hashsalt": "wpcn", "pdf.fonttype": 42}):
+        figure.savefig(buffer, format=kind, metadata={"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind))
+    return buffer.getvalue()
+
+
+def save_figure(drawing: Drawing, path: Path, *, overwrite: bool = True) -> None:
+    write_whole(path, rendered(drawing, path.suffix.lstrip(".").lower()), overwrite=overwrite)

@@ -1,0 +1,182 @@
+"""The few lines that a command prints, and the same facts as JSON."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simulator.base.errors import listed
+from simulator.base.text import counted
+from simulator.base.units import decibels, show
+
+if TYPE_CHECKING:
+    from simulator.api.plan import Job
+    from simulator.engine.judge import Violation
+    from simulator.files.run import Run
+    from simulator.model.fitting import HarvesterFit
+    from simulator.model.network import Network
+    from simulator.model.schedule import Schedule
+    from simulator.scheduling.bounds.certificate import Certificate
+
+Facts = Iterator[tuple[str, str]]
+_REASONS = {
+    "max_power": "P_max is too low for the link",
+    "battery_capacity": "the battery can never hold enough",
+    "no_energy": "too little energy, and no harvest",
+    "deadline": "could not finish in time",
+    "outage": "the HAP is dark",
+    "brown_out": "browned out",
+    "failed": "the transmission failed",
+    "left_out": "not in the schedule",
+    "stopped": "the run stopped first",
+}
+
+
+def _aligned(title: str, facts: Iterable[tuple[str, str]]) -> list[str]:
+    return [title, *(f"  {name:<11}{text}" for name, text in facts)]
+
+
+def _title(target: str, network: "Network", scheduler: str, rate: str, seed: int) -> str:
+    size = f"{counted(len(network.user_ids), 'user')} in {counted(len(network.hap_ids), 'cell')}"
+    return f"{target}: {size}, {scheduler}, {rate} rate, seed {seed}"
+
+
+def run_title(run: "Run") -> str:
+    return _title(run.manifest["target"], run.network, run.manifest["scheduler"], run.rate, run.manifest["seed"])
+
+
+def _length(length_s: float, slots: int, bound: Mapping[str, Any] | None) -> str:
+    text = f"{show(length_s, 's', 7)} in {counted(slots, 'slot')}"
+    if bound is None or bound["binding"] == "exact":
+        return text + (", proven optimal" if bound else "")
+    # Rounded up, so that the claim stays true.
+    percent = max(100 * bound["gap"], 0.001)
+    step = 10.0 ** (math.floor(math.log10(percent)) - (1 if percent < 10 else 2))
+    return f"{text}, within {math.ceil(percent / step - 1e-9) * step:.6g}% of optimal ({bound['binding']} bound)"
+
+
+def _unserved(rows: Sequence[Mapping[str, Any]], total: int) -> Facts:
+    by_reason: dict[str, dict[str, None]] = {}
+    for row in rows:
+        by_reason.setdefault(row["reason"], {})[row["user"]] = None
+    for i, (reason, users) in enumerate(by_reason.items()):
+        yield "" if i else "unserved", f"{listed(users, 6)}: {reason} ({_REASONS.get(reason, reason)})"
+    if total > len(rows):
+        yield "", f"these are the first {len(rows)} of {total:,} cases"
+    if not total:
+        yield "unserved", "none"
+
+
+def _violations(rows: Sequence[Mapping[str, Any]], total: int) -> Facts:
+    """Causes first; consequences are marked."""
+    for row in sorted(rows, key=lambda row: bool(row["caused_by"])):
+        yield "", f"{'  then ' if row['caused_by'] else ''}{row['kind']}: {row['message']}"
+    if total > len(rows):
+        yield "", f"and {total - len(rows):,} more"
+
+
+def verdict(run: "Run") -> str:
+    count = run.summary["violation_count"]
+    text = f"INVALID: {counted(count, 'violation')}" if count else "valid"
+    if looser := run.manifest.get("passes_at_tolerance"):
+        text += f", all of which look like rounding of typed numbers: it passes with --tolerance {looser:g}"
+    if run.manifest["stopped"]:
+        text += f"; stopped at the first brown-out, at {show(run.summary['elapsed_s'], 's', 7)}"
+    return text if run.complete else f"INCOMPLETE after {counted(run.summary['frames'], 'frame')}; so far {text}"
+
+
+def run_facts(run: "Run") -> Facts:
+    s = run.summary
+    if s["frames"] <= 1:
+        yield "length", _length(run.length_s, s["slots"], run.manifest["bound"])
+    else:
+        lengths = f"{show(s['mean_frame_s'], 's')} on average, {show(s['longest_frame_s'], 's')} at most"
+        yield "frames", f"{s['frames']:,} over {show(s['elapsed_s'], 's')}, in {counted(s['slots'], 'slot')}; {lengths}"
+    if not run.manifest["ideal"]:
+        late = f"{s['deadline_misses']:,} by users, in {counted(s['late_frames'], 'frame')}"
+        yield (
+            "delivered",
+            f"{s['delivery_ratio']:.2%} of the bits, {show(s['throughput_bps'], 'bit/s')}, fairness {s['fairness']:.3f}",
+        )
+        yield "per bit", f"{show(s['mean_delay_s'], 's')} of delay, {show(s['energy_per_bit_j'], 'J')}"
+        yield (
+            "trouble",
+            f"deadline misses: {late}; {counted(s['failures'], 'failed transmission')}; {counted(s['brown_outs'], 'brown-out')}",
+        )
+    yield from _unserved(s["unserved"], s["unserved_count"])
+    if s["transmissions"]:
+        needed = f"; needs {decibels(run.network.radio.required_sinr):.2f} dB" if run.rate == "constant" else ""
+        energy = f"{show(s['worst_energy_margin_j'], 'J')} ({s['worst_energy_margin_user']})"
+        yield "worst", f"energy margin {energy}, SINR {s['worst_sinr_db']:.2f} dB ({s['worst_sinr_user']}{needed})"
+
+
+def run_lines(run: "Run", every_violation: bool = False) -> list[str]:
+    shown = [v._asdict() for v in run.violations] if every_violation else run.summary["violations"][:8]
+    facts = [*run_facts(run), ("verdict", verdict(run)), *_violations(shown, run.summary["violation_count"])]
+    return _aligned(run_title(run), facts + ([("traces", str(run.folder))] if run.folder else []))
+
+
+def _outcome(length_s: float, bound: Any, unserved: Iterable[Any], violations: Sequence["Violation"]) -> dict[str, Any]:
+    return {
+        "valid": not violations,
+        "length_s": length_s,
+        "lower_bound_s": bound and bound["lower_bound_s"],
+        "gap": bound and bound["gap"],
+        "unserved": list(unserved),
+        "violations": [violation._asdict() for violation in violations],
+    }
+
+
+def run_data(run: "Run") -> dict[str, Any]:
+    manifest, many = run.manifest, run.summary["frames"] > 1
+    unserved = [row._asdict() if many else {"user": row.user, "reason": row.reason} for row in run.unserved]
+    facts = {
+        key: manifest.get(key) for key in ("scheduler", "rate", "seed", "complete", "stopped", "passes_at_tolerance")
+    }
+    outcome = _outcome(run.length_s, manifest["bound"], unserved, run.violations)
+    return facts | {"folder": run.folder and str(run.folder)} | run.summary | outcome
+
+
+def plan_lines(
+    target: str, job: "Job", schedule: "Schedule", bound: Any, violations: Sequence["Violation"], written: list[str]
+) -> list[str]:
+    facts = [("length", _length(schedule.length_s, schedule.slot_count, bound))]
+    facts += _unserved([row._asdict() for row in schedule.unserved], len(schedule.unserved))
+    if violations:
+        facts.append(("verdict", f"INVALID: {counted(len(violations), 'violation')}"))
+        facts += _violations([violation._asdict() for violation in violations[:8]], len(violations))
+    facts += [("written", path) for path in written]
+    return _aligned(_title(target, job.network, job.choice.name, job.rate, job.seed), facts)
+
+
+def plan_data(job: "Job", schedule: "Schedule", bound: Any, violations: Sequence["Violation"]) -> dict[str, Any]:
+    unserved = [{"user": row.user, "reason": row.reason} for row in schedule.unserved]
+    facts = {"scheduler": job.choice.name, "rate": job.rate, "seed": job.seed, "slots": schedule.slot_count}
+    return facts | _outcome(schedule.length_s, bound, unserved, violations)
+
+
+def bound_lines(target: str, job: "Job", found: "Certificate", unserved: Sequence[Mapping[str, Any]]) -> list[str]:
+    facts = [("at least", f"{show(found.lower_bound_s, 's', 7)}: the {found.binding} bound binds")]
+    facts += [(name, show(bound_s, "s", 7)) for name, bound_s in found.bounds_s.items()]
+    return _aligned(
+        _title(target, job.network, "lower bound", job.rate, job.seed), [*facts, *_unserved(unserved, len(unserved))]
+    )
+
+
+def fit_lines(fit: "HarvesterFit", plot: Path) -> list[str]:
+    """The errors are comments, so all of it can be pasted into a scenario."""
+    model, where_dbm = fit.harvester, decibels(fit.low_worst_input_w) + 30
+    lines = [
+        "[harvester]",
+        'model = "logistic"',
+        f'saturation = "{show(model.saturation_w, "W", 5)}"',
+        f'steepness = "{model.steepness_per_w:.5g} /W"',
+        f'turn_on = "{show(model.turn_on_w, "W", 5)}"',
+        f"# Overall: RMS error {fit.rms_share_of_peak:.2%} of the peak, or {fit.rms_db:.1f} dB, over {len(fit.curve.input_w)} points.",
+        f"# Lowest 10 dB of input: RMS error {fit.low_rms_db:.1f} dB, at worst {fit.low_worst_db:+.1f} dB (at {where_dbm:.1f} dBm).",
+    ]
+    if abs(fit.low_worst_db) > 3:
+        lines.append("# The fit is far off at low input, where most users are. Prefer the table: set file, not model.")
+    if fit.peak_efficiency > 1:
+        lines.append(f"# At some inputs the fit returns {fit.peak_efficiency:.0%} of what it receives.")
+    return [*lines, f"# Plot: {plot}"]
