@@ -14,7 +14,7 @@ FAMILIES = {
     "charged": ("charged", {}),
     "mixed": (
         "balanced",
-        {**_UNEQUAL, "users.battery": {"min": 0, "max": "1 nJ"}, "users.capacity": {"min": "0.2 nJ", "max": "2 nJ"}},
+        {**_UNEQUAL, "users.battery": {"min": 0, "max": "0.6 nJ"}, "users.capacity": {"min": "0.2 nJ", "max": "2 nJ"}},
     ),
     "crowded": ("charged", {**_UNEQUAL, "radio.self_interference": 1e-13, "radio.constant_rate": "2 Mbps"}),
 }
@@ -25,7 +25,8 @@ def fresh(family, cells, users_per_cell, seed):
     values = values | {"layout.cells": cells, "layout.users_per_cell": users_per_cell}
     if family == "crowded":
         values["layout.radius"] = 10 + 12.5 * cells**0.5
-    return simulator.load_scenario(preset, values).network(seed)
+    network = simulator.load_scenario(preset, values).network(seed)
+    return network.replace(battery_j=network.initial_j)
 
 
 def reference(name):

@@ -3,6 +3,7 @@
 from simulator.views.campaign_figures import cdf, curves, ratios
 from simulator.views.network_figures import deployment, harvester, harvester_fit
 from simulator.views.run_figures import battery, delivery, energy_margin, frames, gantt, sinr
+from simulator.views.style import new_axes
 
 __all__ = [
     "battery",
@@ -15,6 +16,7 @@ __all__ = [
     "gantt",
     "harvester",
     "harvester_fit",
+    "new_axes",
     "ratios",
     "sinr",
 ]

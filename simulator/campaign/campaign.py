@@ -89,7 +89,7 @@ class Campaign:
                 ratio = values[paired] / base[paired]
                 rows.append(
                     head
-                    | {"baseline": baseline}
+                    | {"baseline": baseline, "unserved_share": group["unserved_share"].mean()}
                     | _with_interval("ratio", statistics.geometric(ratio))
                     | _with_interval("median_ratio", statistics.estimate(ratio, np.median))
                     | {"smaller_share": float((ratio < 1 - 1e-6).mean()) if len(ratio) else np.nan, "count": len(ratio)}

@@ -137,7 +137,7 @@ class Recorder:
             end, end_s, least_db, least_j = 0, 0.0, math.inf, math.inf
             for b in members:
                 user, sinr_db, margin_j = ids[b.user], decibels(b.worst_sinr), b.margin_j
-                if -1e-12 * b.power_w * b.duration_s < margin_j < 0:
+                if abs(margin_j) < 1e-12 * b.power_w * b.duration_s:
                     margin_j = 0.0  # rounding of a plan to end at exactly zero
                 if b.end > end:
                     end, end_s = b.end, b.start_s + b.duration_s

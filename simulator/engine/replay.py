@@ -70,8 +70,9 @@ class ReplayController(Controller):
         slack_s = start_s * max(world.tolerance, 1e-12)
         if bursts and bursts[0].start_s < start_s - slack_s:
             raise InputError(
-                f"{self._name}: {world.network.user_ids[bursts[0].user]} starts at {show(bursts[0].start_s, 's', 7)}, before its "
-                f"frame {world.frame} can begin at {show(start_s, 's', 7)}; times count from the start of the run"
+                f"{self._name}: {world.network.user_ids[bursts[0].user]} starts at {show(bursts[0].start_s, 's', 7)}, "
+                f"before its frame {world.frame} can begin at {show(start_s, 's', 7)}; "
+                "times count from the start of the run"
             )
 
     def _settle_demands(self, bursts: list[Burst], start_j: list[float]) -> dict[int, str]:

@@ -90,7 +90,7 @@ class User:
     def _act(self, now: int) -> None:
         hardware = self._hardware
         crossed = self._crossing == now
-        threshold_j = hardware.turn_off_j if self.on else hardware.turn_on_j
+        threshold_j = self.battery.floor_j if self.on else hardware.turn_on_j
         # One that turns on because its harvest grew may stand above the threshold already.
         self.battery.settle(now, threshold_j if crossed and (self.on or self._rising) else None)
         for burst in self._sending[:]:
@@ -105,6 +105,10 @@ class User:
             self.on = not self.on
             self._world.switched(self._index, self.on, now)
         if self._orders:
+            # A slot planned for the instant of recovery must not fail through rounding.
+            if self.recovering and self.battery.level_j >= hardware.turn_on_j * (1 - self._world.tolerance):
+                self.on = True
+                self._world.switched(self._index, True, now)
             for burst in self._orders:
                 self._start(burst, now)
             self._orders.clear()
@@ -142,10 +146,10 @@ class User:
         if not self.on:
             self._await_recovery(now)
             return
-        battery.floor_j = hardware.turn_off_j
+        battery.floor_j = min(hardware.turn_off_j, battery.level_j)
         battery.load_w = self._sending_w() if self._sending else self._idle_w
         drain_w = battery.load_w - battery.harvest_w
-        spare_j = battery.level_j - hardware.turn_off_j
+        spare_j = battery.level_j - battery.floor_j
         if self._sending:
             first = self._sending[0] if len(self._sending) == 1 else min(self._sending, key=lambda b: b.end)
             self._due = first.end

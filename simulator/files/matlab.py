@@ -105,7 +105,7 @@ def _bytes(kind: str, variables: dict[str, Any]) -> bytes:
     buffer: Any = io.BytesIO()
     scipy.io.savemat(buffer, _stated({"format": kind, "version": VERSION, **variables}), oned_as="column")
     # The header's text holds the date by default, and the same data should give the same bytes.
-    return f"MATLAB 5.0 MAT-file, wpcn-simulator {PACKAGE_VERSION}".encode().ljust(116) + buffer.getvalue()[116:]
+    return f"MATLAB 5.0 MAT-file, wpcn-simulator {PACKAGE_VERSION}".encode().ljust(116) + bytes(buffer.getvalue()[116:])
 
 
 def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]) -> dict[str, Any]:

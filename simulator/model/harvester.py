@@ -82,7 +82,8 @@ class TableHarvester:
         received = np.asarray(received_w, dtype=float)
         first_w = self.input_w[0]
         slope = self.output_w[0] / first_w if self.below == "proportional" and first_w else 0.0
-        return np.where(received < first_w, slope * received, np.interp(received, self.input_w, self.output_w))
+        inside_w = np.interp(received, self.input_w, self.output_w)
+        return np.asarray(np.where(received < first_w, slope * received, inside_w))
 
 
 MODELS: dict[str, type] = {"logistic": LogisticHarvester, "linear": LinearHarvester, "table": TableHarvester}

@@ -82,7 +82,7 @@ def cdf(
     if style.wants_log(scale, results[metric].dropna()):
         ax.set_xscale("log")
     at = ", ".join(
-        f"{key.rpartition('.')[2]} = {value}" for key, value in zip(campaign.keys, campaign._labels[point], strict=True)
+        f"{_key_name(key)} {value}" for key, value in zip(campaign.keys, campaign._labels[point], strict=True)
     )
     style.label(ax.xaxis, _name(metric) + (f" at {at}".replace("$", r"\$") if at else ""), symbol_of(metric))
     ax.set(ylabel="share of realizations", ylim=(0, 1.02))
@@ -94,8 +94,12 @@ def _name(metric: str) -> str:
     return (metric.rpartition("_")[0] if symbol_of(metric) else metric).replace("_", " ")
 
 
+def _key_name(key: str) -> str:
+    return (key.partition(".")[2] or key).replace("_", " ").replace("hap", "HAP").replace("sinr", "SINR")
+
+
 def _legend(name: str, rows: pd.DataFrame) -> str:
-    if "unserved_share" not in rows or not rows["unserved_share"].max() > 0:
+    if not rows["unserved_share"].max() > 0:
         return literal(name)
     low, high = (f"{100 * share:.1f}" for share in (rows["unserved_share"].min(), rows["unserved_share"].max()))
     return f"{literal(name)} ({high if low == high else f'{low}–{high}'}% unserved)"
@@ -148,6 +152,6 @@ def _places(campaign: Campaign, ax: Axes, table: pd.DataFrame, labels: list[str]
     texts = [literal(label.removesuffix(unit).strip()).replace("-", "−") for label in labels]
     step = sum(len(text) + 2 for text in texts) // 50 + 1
     ax.set_xticks(places[::step], texts[::step])
-    name = campaign.keys[0].partition(".")[2].replace("_", " ").replace("hap", "HAP") if campaign.keys else ""
+    name = _key_name(campaign.keys[0]) if campaign.keys else ""
     ax.set_xlabel(literal(name) + (f" ({unit})" if unit else ""))
     return places

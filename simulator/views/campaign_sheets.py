@@ -72,7 +72,7 @@ def _cautions(campaign: Campaign, summary: pd.DataFrame) -> Iterator[str]:
     results = campaign.results
     if summary["mean_dominated"].any():
         worst = summary["top_share"].max()
-        yield f"! A few draws dominate this mean (the top 1% hold up to {worst:.0%} of the sum). Use the median or the ratios."
+        yield f"! A few draws dominate this mean: the top 1% hold up to {worst:.0%} of the sum. Use the median."
     if (summary.groupby("point")["unserved_share"].nunique() > 1).any():
         yield "The schedulers leave out different users, and leaving out the worst looks short. See --like-for-like."
     if empty := int((results["length_s"] == 0).sum()):
@@ -81,7 +81,8 @@ def _cautions(campaign: Campaign, summary: pd.DataFrame) -> Iterator[str]:
         yield f"Violations were found in {counted(invalid, 'row')}; the statistics include them."
     failed = results[results["error"] != ""]
     if len(failed):
-        yield f"{counted(len(failed), 'row')} raised an error, and the statistics leave them out. The first: {failed['error'].iloc[0]}"
+        yield f"{counted(len(failed), 'row')} raised an error, and the statistics leave them out."
+        yield f"The first: {failed['error'].iloc[0]}"
         yield f"Rerun it: {campaign.command(int(failed.index[0]))}"
 
 

@@ -68,10 +68,11 @@ def _percent(share: float) -> str:
 def _binding(run: Run) -> pd.DataFrame:
     """For each slot, the sender who is nearest to a limit, and which limit that is."""
     sent = run.transmissions
-    keys = run.manifest["scenario"].get("control", {})
+    hardware, control = (run.manifest["scenario"].get(name, {}) for name in ("hardware", "control"))
     # A planning margin keeps a user that far from an empty battery, and it binds all the same.
-    trusted = 1 - keys.get("energy_margin", 0.0)
-    spent_j = sent["power_w"] * sent["duration_s"]
+    trusted = 1 - control.get("energy_margin", 0.0)
+    drains_w = hardware.get("circuit_power_w", 0.0) + hardware.get("leakage_w", 0.0)
+    spent_j = (sent["power_w"] / hardware.get("amplifier_efficiency", 1.0) + drains_w) * sent["duration_s"]
     energy_use = spent_j / (trusted * (spent_j + sent["energy_margin_j"].clip(lower=0)))
     power_use = sent["power_w"] / (run.network.radio.max_power_w or np.inf)
     near = 1 - max(1e-4, 10 * run.manifest["tolerance"])

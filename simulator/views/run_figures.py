@@ -72,7 +72,8 @@ def battery(
     _shade_outages(ax, line)
     peaks_j = [float(e.max()) for _, e in traces.values() if len(e) and e.max() > 0]
     if style.wants_log(scale, peaks_j):
-        ax.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(min(peaks_j) / 3)), linscale=0.6)
+        least_j = min(peaks_j + [float(e[0]) for _, e in traces.values() if len(e) and e[0] > 1e-3 * min(peaks_j)])
+        ax.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(least_j)), linscale=0.6)
     ax.set_ylim(0, max(peaks_j, default=1e-9) * (1.05 if ax.get_yscale() == "linear" else 1.5))
     style.label(ax.yaxis, "battery", "J")
     return _finish(ax, line)
@@ -115,7 +116,7 @@ def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Win
         begins, ends = line.spread(bars["start_s"]), line.spread(bars["end_s"])
         room_pt = (ends - begins) / whole * ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
         for i, user in enumerate(bars["user"]):
-            if user and room_pt[i] > 0.56 * size_pt * len(user):
+            if user and room_pt[i] > 0.72 * size_pt * len(user):
                 x = (begins[i] + ends[i]) / 2
                 colour = "black" if good[i] and shades(power_dbm[i]) > 0.6 else "white"
                 x = math.exp(x) if line.axis == "log" else x

@@ -12,7 +12,7 @@ from simulator.views import summary
 from simulator.views.explain import Explanation, explain
 from simulator.views.sheets import MOST_ROWS, Format, Sheet, in_unit, percent, records, sheet
 
-_SECONDS, _JOULES, _WATTS = in_unit("s"), in_unit("J"), in_unit("W")
+_SECONDS, _JOULES, _WATTS = in_unit("s"), summary.joules, in_unit("W")
 _DECIBELS: Format = "{:.1f} dB".format
 _LEDGER = {name: (f"{name}_j", _JOULES) for name in ("initial", "harvested", "spent", "spilled", "final")}
 _METRICS: dict[str, tuple[str, Format]] = {
@@ -87,7 +87,9 @@ def _timeline(run: Run, user: str) -> pd.DataFrame:
     rows: list[tuple[float, str]] = [(0.0, "the run starts")]
     for sent in records(run.transmissions[run.transmissions["user"] == user]):
         what = f"sends in slot {sent['slot']}: {show(sent['power_w'], 'W')} for {show(sent['duration_s'], 's')}"
-        outcome = f"{sent['bits']:.6g} bits at {sent['sinr_db']:.1f} dB, margin {show(sent['energy_margin_j'], 'J')}"
+        outcome = (
+            f"{sent['bits']:.6g} bits at {sent['sinr_db']:.1f} dB, margin {summary.joules(sent['energy_margin_j'])}"
+        )
         rows.append((sent["start_s"], what))
         rows.append((sent["start_s"] + sent["sent_s"], f"{'done' if sent['delivered'] else 'fails'}: {outcome}"))
     events = run.events[(run.events["subject"] == user) & run.events["event"].isin(["brown_out", "recover"])]
@@ -107,7 +109,8 @@ def _timeline(run: Run, user: str) -> pd.DataFrame:
 def user_page(run: Run, user: str, every: bool) -> Iterator[str | Sheet]:
     network, n = run.network, run.network.user_index(user)
     capacity = "no limit" if np.isinf(network.capacity_j[n]) else show(network.capacity_j[n], "J")
-    yield f"{user} in cell {network.hap_ids[network.cell[n]]}: {network.demand_bits[n]:g} bits a frame, capacity {capacity}"
+    cell = network.hap_ids[network.cell[n]]
+    yield f"{user} in cell {cell}: {network.demand_bits[n]:g} bits a frame, capacity {capacity}"
     yield (
         f"uplink {decibels(network.own_gain[n]):.1f} dB, receives {decibels(network.received_w[n]) + 30:.1f} dBm, "
         f"harvests {show(network.harvest_w[n], 'W')}" + (" (first frame)" if run.summary["frames"] > 1 else "")

@@ -38,12 +38,15 @@ def _dress(figure: Figure) -> Axes:
     return ax
 
 
-def axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+def new_axes() -> Axes:
+    """Axes on a new pyplot figure, one column of a paper wide."""
     import matplotlib.pyplot as plt
 
     return _dress(plt.figure(figsize=_SIZE_IN, dpi=220, layout="constrained"))
+
+
+def axes(ax: Axes | None) -> Axes:
+    return new_axes() if ax is None else ax
 
 
 def font_pt(ax: Axes) -> float:
@@ -55,7 +58,9 @@ def legend(ax: Axes, **options: Any) -> None:
     """A legend above the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        columns = max(1, min(len(labels), 56 // (max(map(len, labels)) + 5)))
+        widths = np.array([len(text) + 5 for text in labels])
+        fitting = (n for n in range(len(labels), 1, -1) if sum(map(max, np.array_split(widths, n))) <= 60)
+        columns = next(fitting, 1)
         style: dict[str, Any] = {"frameon": False, "handlelength": 1.4, "columnspacing": 1.0, "handletextpad": 0.4}
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "borderaxespad": 0.1}
         ax.legend(handles, labels, ncols=columns, fontsize=font_pt(ax), **style | place | options)

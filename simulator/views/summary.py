@@ -32,6 +32,11 @@ _REASONS = {
 }
 
 
+def joules(energy_j: float) -> str:
+    """What rounding leaves in a battery that was planned to end empty reads as zero."""
+    return show(0.0 if 0 < energy_j < 1e-16 else energy_j, "J")
+
+
 def _aligned(title: str, facts: Iterable[tuple[str, str]]) -> list[str]:
     return [title, *(f"  {name:<11}{text}" for name, text in facts)]
 
@@ -93,20 +98,16 @@ def run_facts(run: "Run") -> Facts:
         lengths = f"{show(s['mean_frame_s'], 's')} on average, {show(s['longest_frame_s'], 's')} at most"
         yield "frames", f"{s['frames']:,} over {show(s['elapsed_s'], 's')}, in {counted(s['slots'], 'slot')}; {lengths}"
     if not run.manifest["ideal"]:
-        late = f"{s['deadline_misses']:,} by users, in {counted(s['late_frames'], 'frame')}"
-        yield (
-            "delivered",
-            f"{s['delivery_ratio']:.2%} of the bits, {show(s['throughput_bps'], 'bit/s')}, fairness {s['fairness']:.3f}",
-        )
+        speed = show(s["throughput_bps"], "bit/s")
+        yield "delivered", f"{s['delivery_ratio']:.2%} of the bits, {speed}, fairness {s['fairness']:.3f}"
         yield "per bit", f"{show(s['mean_delay_s'], 's')} of delay, {show(s['energy_per_bit_j'], 'J')}"
-        yield (
-            "trouble",
-            f"deadline misses: {late}; {counted(s['failures'], 'failed transmission')}; {counted(s['brown_outs'], 'brown-out')}",
-        )
+        late = f"{counted(s['late_frames'], 'late frame')} ({s['deadline_misses']:,} misses by users)"
+        failed = counted(s["failures"], "failed transmission")
+        yield "trouble", f"{late}, {failed}, {counted(s['brown_outs'], 'brown-out')}"
     yield from _unserved(s["unserved"], s["unserved_count"])
     if s["transmissions"]:
         needed = f"; needs {decibels(run.network.radio.required_sinr):.2f} dB" if run.rate == "constant" else ""
-        energy = f"{show(s['worst_energy_margin_j'], 'J')} ({s['worst_energy_margin_user']})"
+        energy = f"{joules(s['worst_energy_margin_j'])} ({s['worst_energy_margin_user']})"
         yield "worst", f"energy margin {energy}, SINR {s['worst_sinr_db']:.2f} dB ({s['worst_sinr_user']}{needed})"
 
 
@@ -172,8 +173,10 @@ def fit_lines(fit: "HarvesterFit", plot: Path) -> list[str]:
         f'saturation = "{show(model.saturation_w, "W", 5)}"',
         f'steepness = "{model.steepness_per_w:.5g} /W"',
         f'turn_on = "{show(model.turn_on_w, "W", 5)}"',
-        f"# Overall: RMS error {fit.rms_share_of_peak:.2%} of the peak, or {fit.rms_db:.1f} dB, over {len(fit.curve.input_w)} points.",
-        f"# Lowest 10 dB of input: RMS error {fit.low_rms_db:.1f} dB, at worst {fit.low_worst_db:+.1f} dB (at {where_dbm:.1f} dBm).",
+        f"# All {len(fit.curve.input_w)} points: RMS error {fit.rms_share_of_peak:.2%} of the peak, "
+        f"or {fit.rms_db:.1f} dB.",
+        f"# Lowest 10 dB of input: RMS error {fit.low_rms_db:.1f} dB, "
+        f"at worst {fit.low_worst_db:+.1f} dB (at {where_dbm:.1f} dBm).",
     ]
     if abs(fit.low_worst_db) > 3:
         lines.append("# The fit is far off at low input, where most users are. Prefer the table: set file, not model.")

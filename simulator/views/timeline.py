@@ -39,10 +39,9 @@ class Timeline:
         self.slots = self.within(run.slots)
         spans_s = self.slots["duration_s"]
         if axis == "auto":
-            uneven = (
-                0 < len(spans_s) <= _MOST_SLOTS_BY_DEFAULT
-                and self.end_s - self.start_s > 12 * len(spans_s) * spans_s.median()
-            )
+            uneven = 0 < len(spans_s) <= _MOST_SLOTS_BY_DEFAULT and self.end_s - self.start_s > 4 * len(
+                spans_s
+            ) * spans_s.quantile(0.25)
             axis = "slot" if uneven else "time"
         self.axis = axis
         if axis == "log":

@@ -30,6 +30,9 @@
   };
 
   const [bars, marks, brownOuts] = [run.bars, run.marks, run.brown_outs].map(rows);
+  // At constant rate every SINR is the threshold to 15 digits, and an automatic range would show them.
+  const sinrs = [...marks.map((row) => row.sinr_db), run.threshold_db].filter((value) => value !== null);
+  const sinrRange = sinrs.length ? [Math.min(...sinrs) - 2, Math.max(...sinrs) + 2] : undefined;
   const bySlot = () => el("axis").value === "slot";
   const place = (time) => (bySlot() ? interpolate(time, ...run.knots) : time);
   const timeAt = (x) => (bySlot() ? interpolate(x, run.knots[1], run.knots[0]) : x);
@@ -142,8 +145,8 @@
       xaxis: { title: { text: bySlot() ? "time, each slot drawn equally wide" : "time" }, anchor: "y4", range, zeroline: false, ...ticks(range) },
       yaxis: panel("cell", [0.7, 1], { range: [run.haps.length - 0.5, -0.5], tickvals: cells, ticktext: cells.map((k) => text(run.haps[k])), zeroline: false, showgrid: false }),
       yaxis2: panel(log ? "battery (floor: empty)" : "battery", [0.36, 0.67], energy),
-      yaxis3: panel("SINR (dB)", [0.19, 0.33], { zeroline: false }),
-      yaxis4: panel("energy margin", [0, 0.16], energy),
+      yaxis3: panel("SINR (dB)", [0.19, 0.33], { zeroline: false, range: sinrRange }),
+      yaxis4: panel(log ? "margin (floor: ≤ 0)" : "energy margin", [0, 0.16], energy),
       shapes: [
         ...own.map((row) => band(row.start_s, row.end_s, { yref: "y2 domain", y0: 0, y1: 1, fillcolor: PICKED, opacity: 0.15 })),
         ...run.outages.map(([cell, start, end]) => band(start, end, { y0: cell - 0.5, y1: cell + 0.5, fillcolor: QUIET, label: { text: "HAP dark" } })),
@@ -167,6 +170,7 @@
   }
 
   run.users.forEach((name, user) => el("user").add(new Option(name + (run.traces[user] ? "" : " (not traced)"), user)));
+  el("found").hidden = !run.violations.length;
   for (const violation of run.violations) {
     const button = el("violations").appendChild(document.createElement("button"));
     button.textContent = `${violation.kind}: ${violation.message}`;

@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import ROOT
+
+mpl.use("Agg")
+# WPCN_EXAMPLES=2000 turns the quick, seeded property tests into a long random hunt.
+settings.register_profile(
+    "wpcn",
+    max_examples=int(os.environ.get("WPCN_EXAMPLES", 60)),
+    derandomize="WPCN_EXAMPLES" not in os.environ,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("wpcn")
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+
+
+@pytest.fixture
+def datasets():
+    folder = Path(os.environ.get("WPCN_DATASETS", "no datasets"))
+    if not folder.is_dir():
+        pytest.skip("set WPCN_DATASETS to the folder of measurements")
+    return folder

@@ -1,0 +1,114 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simulator
+from simulator.files import run_writer
+from tests.support import EXAMPLES, ROOT, SMALL_FLAGS, folder_bytes, wpcn, wpcn_json
+
+TABLES = ("battery", "transmissions", "slots", "frames", "users", "events")
+STORED = ROOT / "tests" / "format-1"
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_streamed_saved_and_in_memory_runs_are_the_same(kind, monkeypatch):
+    monkeypatch.setattr(run_writer, "_FLUSH_ROWS", 500)
+    scenario = simulator.load_scenario(EXAMPLES / "outage.toml", {"format": kind, "estimate_error": 1})
+    memory, streamed = simulator.simulate(scenario), simulator.simulate(scenario, out="streamed")
+    memory.save("saved")
+    streamed.save("copied")
+    assert len(memory.violations) > 100
+    for run in (streamed, simulator.load_run("saved"), simulator.load_run("copied")):
+        for name in TABLES:
+            pd.testing.assert_frame_equal(getattr(run, name), getattr(memory, name), check_exact=True)
+        assert (run.violations, run.unserved, run.summary) == (memory.violations, memory.unserved, memory.summary)
+    simulator.simulate(scenario, out="again")
+    assert folder_bytes("again") == folder_bytes("streamed")
+
+
+def test_only_the_chosen_batteries_are_recorded():
+    run = simulator.simulate(simulator.load_scenario("paper", {"traces.batteries": "u3,u7"}))
+    assert set(run.battery["user"]) == {"u3", "u7"}
+    with pytest.raises(simulator.InputError, match="not recorded"):
+        run.level_j("u0", 0)
+
+
+def test_the_fixed_interface():
+    result = wpcn_json("run", "paper", *SMALL_FLAGS)
+    assert (result["valid"], result["violations"], result["unserved"]) == (True, [], [])
+    folder = Path(result["folder"])
+    headers = {
+        name: (folder / f"{name}.csv").read_text().split("\n")[0] for name in ("schedule", "battery", "transmissions")
+    }
+    assert headers["schedule"] == "slot,user,start_s,duration_s,power_w"
+    assert headers["battery"] == "time_s,user,energy_j"
+    assert headers["transmissions"].startswith(headers["schedule"] + ",frame,sinr_db,energy_margin_j,bits")
+    replayed = wpcn_json("validate", folder / "network.json", folder / "schedule.csv", "--rate", "continuous")
+    assert replayed["length_s"] == result["length_s"]
+    assert wpcn_json("bound", folder / "network.json", "--rate", "continuous")["lower_bound_s"] <= result["length_s"]
+
+
+def test_nothing_is_overwritten_unasked():
+    first, second = (wpcn_json("run", "paper", *SMALL_FLAGS)["folder"] for _ in range(2))
+    assert first != second
+    Path(first, "notes.txt").write_text("mine")
+    before = folder_bytes(first)
+    wpcn("run", "charged", "--out", first, status=2)
+    wpcn("run", "charged", "--out", first, "--force", "--scheduler", "exact", status=2)
+    wpcn("plan", "charged", "--out", f"{first}/schedule.csv", status=2)
+    wpcn("run", "charged", "--out", "traces", "--force", status=2)
+    assert folder_bytes(first) == before
+    wpcn("run", "charged", "--out", first, "--force")
+    assert simulator.load_run(first).manifest["target"] == "charged"
+    assert Path(first, "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("manifest.json", lambda text: text.replace('"version": 1', '"version": 7', 1), "version 7 is newer"),
+        ("manifest.json", lambda text: text.replace('"length_s"', '"x"'), "'length_s' is missing"),
+        ("manifest.json", lambda text: text[:99], "not valid JSON"),
+        ("transmissions.csv", lambda text: text[: text.index("\n") + 1], "it has 0 of its"),
+        ("slots.csv", lambda text: text.replace(",", ";"), "slots.csv: is damaged"),
+    ],
+)
+def test_a_damaged_folder_is_refused_by_name(name, change, message):
+    shutil.copytree(STORED / "run", "run")
+    Path("run", name).write_text(change(Path("run", name).read_text()))
+    assert message in wpcn("inspect", "run", status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["run", "run-parquet"])
+def test_a_run_of_format_1_opens_whole(name):
+    run = simulator.load_run(STORED / name)
+    counts = json.loads((STORED / name / "manifest.json").read_text())["rows"]
+    for table in (*TABLES, "violations", "unserved", "schedule"):
+        assert len(getattr(run, table)) == counts[table] > 0
+    assert run.users["delivered_bits"].sum() == run.summary["delivered_bits"]
+    replayed = simulator.validate(STORED / name, STORED / name / "schedule.csv")
+    assert [v[:3] for v in replayed.violations] == [v[:3] for v in run.violations]
+
+
+def test_a_scenario_and_a_network_of_format_1_open_whole():
+    run = simulator.load_run(STORED / "run")
+    assert simulator.simulate(STORED / "scenario.toml").length_s == pytest.approx(run.length_s, rel=1e-6)
+    for name in ("network.json", "network.mat"):
+        assert simulator.load_network(STORED / name).harvest_w.tolist() == run.network.harvest_w.tolist()
+
+
+def test_a_campaign_of_format_1_opens_whole_and_goes_on():
+    shutil.copytree(STORED / "campaign", "campaign")
+    before = simulator.load_campaign("campaign").results
+    assert len(before) == 3 * 2 * 2
+    vary = {"radio.hap_power": ["1 W", "2 W"]}
+    scenario = simulator.load_scenario("paper", {"cells": 2, "users_per_cell": 3})
+    after = simulator.sweep(scenario, ["psa", "crsa"], 4, vary=vary, out="campaign", workers=1).results
+    pd.testing.assert_frame_equal(after.iloc[:12], before)
+
+
+def test_the_example_run_opens():
+    assert simulator.load_run(ROOT / "traces" / "example").valid

@@ -1,0 +1,72 @@
+"""Every example in the docs, and every script in scenarios/, runs."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, wpcn
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SMALL_SIZE = {
+    "paper_figures.py": ["--realizations", "3", "--workers", "1", "--figures", "2b", "4"],
+    "least_hap_power.py": ["--frames", "5"],
+    "sinr_margin.py": ["--frames", "2"],
+}
+
+
+def script(name, *arguments):
+    command = [sys.executable, ROOT / "scenarios" / name, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.filterwarnings("ignore::simulator.InputWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page):
+    """`sh`, `python` and `toml` blocks run in order; a `text` block after a command is part of its output."""
+    text, names, printed = page.read_text("utf-8"), {"__name__": "docs"}, ""
+    Path("scenarios").symlink_to(ROOT / "scenarios")
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if file := re.match(r"# (\w+\.(?:toml|py))\n", block):
+            Path(file[1]).write_text(block, encoding="utf-8")
+            if language == "toml":
+                wpcn("plan", file[1])
+        elif language == "python":
+            exec(block, names)
+        elif language == "sh":
+            for line in block.replace("\\\n", " ").splitlines():
+                command, *arguments = shlex.split(line, comments=True)
+                assert command == "wpcn"
+                printed = wpcn(*arguments, status=1 if "exit 1" in line else 0).stdout
+        elif language == "text":
+            shown = [line.strip() for line in block.splitlines()]
+            assert [line for line in shown if line not in printed] == []
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("scenarios/*.py")))
+def test_a_script(name):
+    printed = script(name, *SMALL_SIZE.get(name, []))
+    assert printed
+    assert all(Path(path).exists() for path in re.findall(r"Figures?: (.*)", printed))
+    assert ("runs empty" in printed) == (name == "linear_against_logistic.py")
+
+
+@pytest.mark.parametrize(("positions", "users"), [("intel_lab_mote_locs.txt", 54), ("iotlab_euratech.csv", 221)])
+def test_measured_positions_with_the_measured_curve(datasets, positions, users):
+    curve = datasets / "rectifier" / "P2110B_915_measured_t1000.csv"
+    printed = script("own_site.py", datasets / "positions" / positions, curve, "--frequency-mhz", 912.5, "--haps", 6)
+    assert re.match(rf"{users} users: .* valid: True", printed)
+
+
+def test_the_strasbourg_table_gives_that_networks_lengths(datasets):
+    haps = ",".join(hap["id"] for hap in json.loads((datasets / "strasbourg-network.json").read_text())["haps"])
+    printed = script("own_links.py", datasets / "links/strasbourg_rssi_dbm.csv", "--column", "ch20", "--haps", haps)
+    assert list(map(float, re.findall(r"([\d.]+) ms", printed))) == pytest.approx([5.156152, 5.157037, 26], rel=1e-6)

@@ -1,0 +1,43 @@
+"""The package as a whole: its public names, its start-up and its compile cache."""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import simulator
+from tests.support import ROOT, SMALL_FLAGS, folder_bytes, start_wpcn
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for module in (simulator, simulator.plots):
+        for name in module.__all__:
+            assert re.search(rf"`(plots\.)?{name}\b", manual), name
+            assert name == "__version__" or inspect.getdoc(getattr(module, name)), name
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, simulator.cli; print({'numpy', 'pandas', 'numba', 'pydantic'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_cache_is_built_once_outside_the_install_even_by_several_at_once(tmp_path):
+    shutil.copytree(ROOT / "simulator", "install/simulator", ignore=shutil.ignore_patterns("__pycache__"))
+    before = folder_bytes("install")
+    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    env |= {"PYTHONPATH": str(tmp_path / "install"), "PYTHONDONTWRITEBYTECODE": "1", "XDG_CACHE_HOME": str(tmp_path)}
+
+    def notes(count):
+        processes = [start_wpcn("plan", "paper", *SMALL_FLAGS, "--scheduler", "mcns", env=env) for _ in range(count)]
+        printed = [process.communicate()[1] for process in processes]
+        assert [process.returncode for process in processes] == [0] * count
+        return printed
+
+    assert any("Compiling" in text for text in notes(2))
+    assert notes(1) == [""]
+    assert folder_bytes("install") == before
+    assert list(Path("wpcn-simulator").rglob("*.nbi"))
