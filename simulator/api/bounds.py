@@ -73,7 +73,9 @@ def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: floa
     if not job.conditions.ideal or not len(schedule) or not has_paper_form(schedule, job.rate, tolerance):
         return None
     if job.choice.name == "exact" and is_built_in(job):
-        return {"lower_bound_s": schedule.length_s * (1 - 2e-8), "binding": "exact", "gap": 0.0}
+        from simulator.scheduling.programme import PROVEN
+
+        return {"lower_bound_s": schedule.length_s * (1 - PROVEN), "binding": "exact", "gap": 0.0}
     found = certificate(servable(job)[0], every_bound, job.effort)
     if not found.lower_bound_s:
         return None

@@ -83,6 +83,8 @@ class SchedulingController(Controller):
                 yield from self._pause(self._time_left_s())
                 waited_for.update(user for user in self._awaited if not world.users[user].recovering)
                 self._awaited = set()
+                if self._time_left_s() <= 0:
+                    break
             else:
                 break
         unserved = reasons | dict.fromkeys(given_up, "failed")

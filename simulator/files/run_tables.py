@@ -29,15 +29,15 @@ def read_table(path: Path, kinds: Mapping[str, str], count: int) -> pd.DataFrame
 
 
 def _csv(path: Path, kinds: Mapping[str, str], count: int) -> pd.DataFrame:
-    types: dict[Any, Any] = dict(kinds)
-    table = pd.read_csv(
-        path,
-        nrows=count,
-        dtype=types,
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values={name: [""] for name, kind in kinds.items() if kind != "str"},
-    )
+    """Arrow reads every float back exactly, which pandas' own parser does not in every version."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    data = path.read_bytes()
+    whole_lines = pa.py_buffer(data)[: data.rfind(b"\n") + 1]
+    types = {name: pa.type_for_alias(kind.lower()) for name, kind in kinds.items()}
+    options = pyarrow.csv.ConvertOptions(column_types=types, null_values=[""])
+    table: pd.DataFrame = pyarrow.csv.read_csv(whole_lines, convert_options=options)[:count].to_pandas()
     for name in (name for name, kind in kinds.items() if kind == "str"):
         guarded = {text: unguard(text) for text in table[name].unique() if text != unguard(text)}
         if guarded:

@@ -9,6 +9,7 @@ from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.files import measured, settings
+from simulator.files.matrix import Matrix, arranged, read_matrix
 from simulator.files.positions import Nodes, read_nodes
 from simulator.model import placement
 from simulator.model.blueprint import Site
@@ -34,7 +35,7 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
         raise InputError("links needs either file, or uplink with an optional downlink")
     nodes = read_nodes(site.positions, site.where, site.columns, site.encoding) if site.positions else None
     linked, gain_of = measured.read_links(links.file, links) if links.file else ([], {})
-    uplink = measured.read_matrix(links.uplink, links) if links.uplink else None
+    uplink = read_matrix(links.uplink, links) if links.uplink else None
     if (nodes is not None and not (links.file or links.uplink)) or site.hap_count:
         _require_positions(nodes)
     haps = _haps(site, nodes, linked, uplink)
@@ -53,9 +54,9 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
         both = [[(gain_of.get((u, h), math.nan), gain_of.get((h, u), math.nan)) for h in haps.ids] for u in users]
         gains = np.moveaxis(np.array(both), 2, 0).copy()
     elif links.uplink and uplink:
-        downlink = measured.read_matrix(links.downlink, links) if links.downlink else uplink
+        downlink = read_matrix(links.downlink, links) if links.downlink else uplink
         files = ((uplink, links.uplink), (downlink, links.downlink or links.uplink))
-        gains = np.array([measured.arranged(matrix, path, users, haps.ids) for matrix, path in files])
+        gains = np.array([arranged(matrix, path, users, haps.ids) for matrix, path in files])
     rows = [i for i, name in enumerate(nodes.ids) if name not in is_hap] if nodes else []
     users_m = nodes.position_m[rows] if nodes else None
     placed = users_m is not None and haps.position_m is not None
@@ -90,7 +91,7 @@ def _require_positions(nodes: Nodes | None) -> None:
         )
 
 
-def _haps(site: settings.Site, nodes: Nodes | None, linked: list[str], matrix: measured.Matrix | None) -> _Haps:
+def _haps(site: settings.Site, nodes: Nodes | None, linked: list[str], matrix: Matrix | None) -> _Haps:
     if sum(map(bool, (site.haps, site.hap_positions, site.hap_count))) > 1:
         raise InputError("site: give only one of haps, hap_positions and hap_count")
     if site.hap_positions:

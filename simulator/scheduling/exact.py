@@ -1,194 +1,28 @@
-"""`exact`: the proven optimum, by a dynamic programme over the set of users already served.
+"""`exact`: the proven optimum, or a quick refusal."""
 
-Starting a slot earlier never makes it end later, so only each set's earliest finish matters:
-f(S) = min over slots T ⊆ S of end(T, f(S∖T)).
-"""
-
-import math
-from typing import NamedTuple
-
-import numpy as np
-
-from simulator.base.arrays import Floats, Ints, Records
+from simulator.base.arrays import Records
 from simulator.base.errors import SchedulerError
-from simulator.base.jit import kernel
-from simulator.scheduling.bounds.cells import cell_bound_s
-from simulator.scheduling.bounds.covering import covering_bound
-from simulator.scheduling.links import Links
-from simulator.scheduling.memo import Memo, floor_of, new_memo
-from simulator.scheduling.power import best_slot, shared_length_s
-from simulator.scheduling.scheduler import Optimiser, rows_length_s
-from simulator.scheduling.search import MET, improve, timed
+from simulator.scheduling.programme import OutOfWork, optimum, possible_slots
+from simulator.scheduling.scheduler import Optimiser
+from simulator.scheduling.search import improve
 from simulator.scheduling.state import State
 
 MOST_USERS = 20
 MOST_SLOTS = 70_000
 # In units of `Links.meter`, at effort 1.
-_WORK = 2e10
-_GRID = 64
-_STATES_A_CALL = 4096
-_CANDIDATE = np.dtype([("mask", np.int64), ("floor_s", np.float64), ("ready_s", np.float64)])
-
-
-class _Programme(NamedTuple):
-    """Bit i of a mask is `users[i]`. A candidate slot's index is the sum of its users' strides."""
-
-    users: Ints
-    stride: Ints
-    candidates: Records
-    grid_s: Floats
-    grid_length_s: Floats  # each candidate's length from each grid time, NaN until needed
-    finish_s: Floats  # f(S); until it is reached, the latest finish that could still improve
-    last_slot: Ints
-    listed: Ints
+_WORK = 1e10
 
 
 class Exact(Optimiser):
-    """The shortest schedule of the paper's form, to a relative 1e-8. Beyond its limits it raises."""
+    """The shortest schedule of the paper's form. Beyond its limits it raises, and never guesses."""
 
     def plan(self, state: State) -> Records:
-        links = state._links
-        users = np.array(sorted(state.waiting, key=lambda user: links.users["cell"][user]), dtype=np.int64)
-        sizes = np.unique(links.users["cell"][users], return_counts=True)[1]
-        if len(users) > MOST_USERS or math.prod((sizes + 1).tolist()) > MOST_SLOTS:
+        if len(state.waiting) > MOST_USERS or possible_slots(state) > MOST_SLOTS:
             raise SchedulerError(
-                f"exact is limited to {MOST_USERS} users and {MOST_SLOTS:,} possible slots, and this network has "
-                f"{len(users)} users in {len(sizes)} cells; use search, with --certify to see how close it is"
+                f"exact is limited to {MOST_USERS} users and {MOST_SLOTS:,} possible slots, which these "
+                f"{len(state.waiting)} users exceed; use search, with --certify to see how close it is"
             )
-        known = improve(state, self.rng, 1.0)
-        known_s = rows_length_s(known)
-        if known_s <= cell_bound_s(links, users) * MET:
-            return known
-        slot = self._shorter(links, users, sizes, known)
-        return known if slot is None else min(known, timed(state, users, slot), key=rows_length_s)
-
-    def _shorter(self, links: Links, users: Ints, sizes: Ints, known: Records) -> Ints | None:
-        """Each user's slot number in the optimum, or None if the known schedule is one."""
-        known_s = rows_length_s(known)
-        price_s = covering_bound(links, known, 0.0, 0.1)[users]
-        stride = np.concatenate([np.arange(1, n + 1) * (sizes[:k] + 1).prod() for k, n in enumerate(sizes)])
-        count = int((sizes + 1).prod())
-        candidates, last_slot = np.zeros(count, _CANDIDATE), np.full(2 ** len(users), -1)
-        grid_s = np.append(0.0, known_s * np.geomspace(1e-7, 1, _GRID))
-        programme = _Programme(
-            users,
-            stride,
-            candidates,
-            grid_s,
-            np.full((count, _GRID + 1), math.nan),
-            np.empty(len(last_slot)),
-            last_slot,
-            np.empty(count, np.int64),
-        )
-        _list_candidates(links, new_memo(links, known_s, 4), programme)
-        programme.finish_s[:] = known_s / MET - _still_needed_s(price_s, candidates["floor_s"][stride], sizes)
-        if programme.finish_s[0] <= 0:
-            return None
-        programme.finish_s[0], last_slot[0], start = 0.0, 0, links.meter[0]
-        for first in range(0, len(last_slot), _STATES_A_CALL):
-            _extend(links, programme, first, min(first + _STATES_A_CALL, len(last_slot)))
-            if links.meter[0] - start > _WORK * self._effort:
-                raise SchedulerError("exact met its work limit without a proof; use search, or raise run.effort")
-        served, masks = len(last_slot) - 1, []
-        if last_slot[served] < 0:
-            return None
-        while served:
-            masks.append(int(candidates["mask"][last_slot[served]]))
-            served ^= masks[-1]
-        return np.array([next(m for m, mask in enumerate(masks[::-1]) if mask >> i & 1) for i in range(len(users))])
-
-
-def _still_needed_s(price_s: Floats, lone_s: Floats, sizes: Ints) -> Floats:
-    """For each set served, a lower bound on the rest: their LP prices, or the busiest cell's own time."""
-
-    def over_rest(values_s: Floats) -> Floats:
-        sums_s = np.zeros(1)
-        for value_s in values_s:
-            sums_s = np.concatenate([sums_s + value_s, sums_s])
-        return sums_s
-
-    busiest_s = np.zeros(1)
-    for cell_s in np.split(lone_s, np.cumsum(sizes)[:-1]):
-        busiest_s = np.maximum.outer(over_rest(cell_s), busiest_s).ravel()
-    return np.asarray(np.maximum(over_rest(price_s), busiest_s) * (1 - 1e-9))
-
-
-@kernel
-def _gather(links: Links, programme: _Programme, mask: int) -> int:
-    """Put a slot's users into `links.members`, and return their number."""
-    size = 0
-    for bit in range(len(programme.users)):
-        if mask >> bit & 1:
-            links.members[size] = programme.users[bit]
-            size += 1
-    return size
-
-
-@kernel
-def _list_candidates(links: Links, memo: Memo, programme: _Programme) -> None:
-    """Give every possible slot its mask and floor. A slot that holds a hopeless one is hopeless too."""
-    candidates, block = programme.candidates, 1
-    for bit in range(len(programme.users)):
-        if bit and links.users[programme.users[bit]]["cell"] != links.users[programme.users[bit - 1]]["cell"]:
-            block = programme.stride[bit]
-        for index in range(block):
-            slot = candidates[index + programme.stride[bit]]
-            slot["mask"], slot["floor_s"] = candidates[index]["mask"] | 1 << bit, math.inf
-            if candidates[index]["floor_s"] < math.inf:
-                members = links.members[: _gather(links, programme, slot["mask"])]
-                floor_s, slot["ready_s"] = floor_of(links, memo, slot["mask"], members, memo.horizon_s * 1.000001)
-                slot["floor_s"] = floor_s if slot["ready_s"] >= 0 else math.inf
-
-
-@kernel
-def _starved_end_s(links: Links, programme: _Programme, index: int, step: int, time_s: float, limit_s: float) -> float:
-    """The end of a continuous-rate slot that starts between two grid times, before it can afford its floor."""
-    lengths_s = programme.grid_length_s[index]
-    for j in range(step, step + 2):
-        if lengths_s[j] != lengths_s[j]:
-            members = links.members[: _gather(links, programme, programme.candidates[index]["mask"])]
-            lengths_s[j] = best_slot(links, members, programme.grid_s[j], math.inf)[1]
-    # It ends no earlier than from the grid time before, and is no shorter than from the one after.
-    low_s = max(programme.grid_s[step] + lengths_s[step] - time_s, lengths_s[step + 1]) * (1 - 2e-10)
-    if time_s + low_s >= limit_s:
-        return math.inf
-    members = links.members[: _gather(links, programme, programme.candidates[index]["mask"])]
-    if len(members) == 1:
-        return time_s + best_slot(links, members, time_s, math.inf)[1]
-    return time_s + shared_length_s(links, members, time_s, low_s, min(limit_s - time_s, lengths_s[step] * 1.000001))
-
-
-@kernel
-def _extend(links: Links, programme: _Programme, first: int, stop: int) -> None:
-    """Follow each of these sets that was reached with every slot of the users who remain."""
-    users, listed, finish_s = programme.users, programme.listed, programme.finish_s
-    for served in range(first, stop):
-        if programme.last_slot[served] < 0:
-            continue
-        time_s, step = finish_s[served], 0
-        while step < _GRID - 1 and programme.grid_s[step + 1] <= time_s:
-            step += 1
-        listed[0], count, block = 0, 1, 1
-        for bit in range(len(users)):
-            if bit and links.users[users[bit]]["cell"] != links.users[users[bit - 1]]["cell"]:
-                block = count
-            if served >> bit & 1:
-                continue
-            links.meter[0] += 6 * block
-            for i in range(block):
-                index = listed[i] + programme.stride[bit]
-                slot = programme.candidates[index]
-                if time_s + slot["floor_s"] >= programme.grid_s[_GRID]:
-                    continue
-                listed[count] = index
-                count += 1
-                target = served | slot["mask"]
-                # Gains below the precision of power control are not worth a solve.
-                end_s, limit_s = time_s + slot["floor_s"], finish_s[target] * (1 - 3e-10)
-                if end_s < limit_s and time_s < slot["ready_s"]:
-                    links.meter[0] += 15
-                    end_s = slot["ready_s"] + slot["floor_s"]
-                    if links.continuous:
-                        end_s = _starved_end_s(links, programme, index, step, time_s, limit_s)
-                if end_s < limit_s:
-                    finish_s[target], programme.last_slot[target] = end_s, index
+        try:
+            return optimum(state, improve(state, self.rng, 1.0), _WORK * self._effort)
+        except OutOfWork:
+            raise SchedulerError("exact met its work limit without a proof; use search, or raise --effort") from None

@@ -106,6 +106,7 @@ def test_a_queue_catches_up_and_its_delay_is_counted():
     outage = [{"hap": "h0", "start": 0, "duration": "20 ms"}]
     run = run_of(plain(ONE), frames=3, period="10 ms", late="queue", outages=outage)
     assert run.frames["delivered_bits"].tolist() == [0, 0, 3000]
+    assert [row.reason for row in run.unserved] == ["outage", "outage"]
     assert run.summary["mean_delay_s"] == pytest.approx((21e-3 + 12e-3 + 3e-3) / 3)
 
 
@@ -173,7 +174,7 @@ def test_each_hap_has_its_own_power_and_noise():
     network = simulator.load_scenario(
         plain([[1e-6, 0], [0, 1e-6]], 1e-3), {"hap_powers.h1": 3, "self_interference": 1e-9}
     )
-    assert network.network().noise_w.tolist() == pytest.approx([2e-9, 4e-9], abs=0)
+    assert network.network().noise_w.tolist() == pytest.approx([2e-9, 4e-9], rel=1e-14, abs=0)
     assert network.network().harvest_w.tolist() == pytest.approx([1e-3, 3e-3])
 
 

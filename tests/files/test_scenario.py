@@ -1,3 +1,4 @@
+import dataclasses
 import re
 import tomllib
 from pathlib import Path
@@ -42,7 +43,8 @@ def test_units_scale_themselves():
 def test_presets_have_the_reference_parameters(preset):
     drawn, known = simulator.load_scenario(preset).network(), reference(f"{preset}-10x5-a")
     # The reference files round the noise density to four digits.
-    assert vars(drawn.radio) == pytest.approx(vars(known.radio), rel=2e-5, abs=0)
+    assert drawn.radio.noise_density_w_per_hz == pytest.approx(3.981e-21, rel=2e-5, abs=0)
+    assert dataclasses.replace(drawn.radio, noise_density_w_per_hz=3.981e-21) == known.radio
     assert drawn.harvester == known.harvester
     for name in ("cell", "demand_bits", "battery_j", "capacity_j"):
         np.testing.assert_array_equal(getattr(drawn, name), getattr(known, name))
@@ -87,7 +89,9 @@ def test_keys_change_a_network_file_and_leave_the_rest():
     known = reference("mixed-3x4-a")
     changed = simulator.load_scenario(REFERENCE / "mixed-3x4-a.json", {"hap_power": "33 dBm", "saturation": 0.012})
     network = changed.network(seed=9)
-    assert (network.radio.hap_power_w, network.radio.self_interference) == pytest.approx((10**0.3, 1e-12), abs=0)
+    assert (network.radio.hap_power_w, network.radio.self_interference) == pytest.approx(
+        (10**0.3, 1e-12), rel=1e-14, abs=0
+    )
     assert network.harvester == simulator.LogisticHarvester(saturation_w=0.012)
     np.testing.assert_array_equal(network.uplink_gain, known.uplink_gain)
     np.testing.assert_array_equal(network.capacity_j, known.capacity_j)

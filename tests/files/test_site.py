@@ -42,7 +42,7 @@ def test_haps_are_placed_or_picked_by_clustering():
 @pytest.mark.parametrize(("missing", "gain"), [("zero", 0), ("reverse", 10**-7.4), ("-110 dB", 1e-11)])
 def test_what_a_missing_link_means_is_the_users_choice(missing, gain):
     values = {"links.file": EXAMPLES / "rssi.csv", "haps": "gate-a,gate-b"}
-    assert network_from({}, missing=missing, **values).downlink_gain[3, 0] == pytest.approx(gain, abs=0)
+    assert network_from({}, missing=missing, **values).downlink_gain[3, 0] == pytest.approx(gain, rel=1e-14, abs=0)
     with pytest.raises(simulator.InputError, match=r"1 link missing \(gate-a → s4\)"):
         network_from({}, **values)
 

@@ -106,9 +106,9 @@ def test_a_thousands_separator_is_read_where_the_table_shows_that_it_is_one():
 
 
 def test_guesses_are_announced():
-    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "датчик").encode("cp1251"))
+    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "датчик температуры в цехе").encode("cp1251"))
     with pytest.warns(simulator.InputWarning, match="cp1251"):
-        assert simulator.load_schedule("s.csv").user[2] == "датчик"
+        assert simulator.load_schedule("s.csv").user[2] == "датчик температуры в цехе"
     with pytest.warns(simulator.InputWarning, match="'start' states no unit"):
         schedule_from("user,start,duration_s,power_w\nu0,0,1,1\n")
 

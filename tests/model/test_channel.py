@@ -35,7 +35,7 @@ def test_power_correlation_is_the_square_of_the_amplitude_correlation(rho):
 
 
 def test_path_loss_shadowing_and_antennas():
-    values = {"channel.fading": "none", "users_per_cell": 100, "hap_antenna_gain": "3 dBi", "user_antenna_gain": 2}
+    values = {"channel.fading": "none", "users_per_cell": 400, "hap_antenna_gain": "3 dBi", "user_antenna_gain": 2}
     network = simulator.load_scenario("paper", values).network()
     distance_m = np.linalg.norm(network.user_position_m[:, None] - network.hap_position_m, axis=2)
     up_db, down_db = (
@@ -43,8 +43,8 @@ def test_path_loss_shadowing_and_antennas():
         for gain in (network.uplink_gain, network.downlink_gain)
     )
     assert stats.kstest(up_db, stats.norm(0, 4).cdf).pvalue > 0.01
-    assert abs(np.corrcoef(up_db, down_db)[0, 1]) < 0.03
-    own_m = distance_m[np.arange(1000), network.cell]
+    assert abs(np.corrcoef(up_db, down_db)[0, 1]) < 4 / np.sqrt(len(up_db))
+    own_m = distance_m[np.arange(4000), network.cell]
     assert stats.kstest((own_m / 10) ** 2, "uniform").pvalue > 0.01
 
 

@@ -53,7 +53,7 @@ def test_exact_equals_brute_force_and_the_bound_is_below_it(network, rate):
     schedule = simulator.plan(network, "exact", rate=rate)
     optimum_s = brute_force_s(network, rate, schedule.user)
     assert schedule.length_s == pytest.approx(optimum_s, rel=2e-8, abs=0)
-    assert simulator.lower_bound(network, rate) <= optimum_s
+    assert optimum_s / 1.002 <= simulator.lower_bound(network, rate) <= optimum_s
 
 
 @pytest.mark.parametrize("rate", ["constant", "continuous"])

@@ -53,7 +53,7 @@ def test_a_wait_is_followed_by_another_question_on_live_levels():
         (lambda state: Slot([0], [1], [0]), "above zero"),
         (lambda state: Slot([0], [1, 2], [1]), "1 users but 2 values"),
         (lambda state: Slot([0], [1], [1], -1), "negative"),
-        (lambda state: state.slot([0]), "u0, who is not waiting"),
+        (lambda state: Slot([0], [1], [1e-3]), "u0, who is not waiting"),
         (lambda state: state.slot([0, 1]), "same cell"),
         (lambda state: state.energy_j.fill(9), "read-only"),
         (lambda state: 1 / 0, r"ZeroDivisionError.*test_own_scheduler.py, line"),

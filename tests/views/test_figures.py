@@ -66,7 +66,7 @@ def test_thinning_keeps_every_stretchs_extremes(seed, buckets):
 
 
 def test_a_thinned_long_run_keeps_its_minimum_and_its_failures():
-    run = simulator.simulate(simulator.load_scenario(EXAMPLES / "outage.toml", {"estimate_error": 1, "sinr_margin": 3}))
+    run = simulator.simulate(simulator.load_scenario(EXAMPLES / "outage.toml", {"estimate_error": 1, "sinr_margin": 2}))
     line = Timeline(run)
     for user, levels_j in run.battery.groupby("user")["energy_j"]:
         assert line.trace(user, 10)[1].min() == levels_j.min()

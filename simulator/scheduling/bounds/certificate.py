@@ -17,9 +17,10 @@ _SAFE = 1 - 2e-9
 
 @dataclass(frozen=True)
 class Certificate:
-    """Each bound that was computed, in seconds: "cell", "covering" and, at constant rate, "clique".
+    """Each bound that was computed, in seconds: "cell", "clique" (at constant rate), "covering" and "core".
 
-    The covering LP is left unfinished once it cannot be the largest.
+    The covering LP is left unfinished once it cannot be the largest, and the core bound is
+    left out where the others are tight already.
     """
 
     bounds_s: Mapping[str, float]
@@ -40,6 +41,7 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
     bounds_s = {"cell": cell_bound_s(links, users)}
     if every_bound and len(users):
         from simulator.scheduling.bounds.conflicts import clique_bound_s
+        from simulator.scheduling.bounds.core import core_bound_s
         from simulator.scheduling.bounds.covering import covering_bound
         from simulator.scheduling.search import improve
 
@@ -48,6 +50,8 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
         if not links.continuous:
             bounds_s["clique"] = clique_bound_s(links, users, rows_length_s(known))
         bounds_s["covering"] = float(covering_bound(links, known, max(bounds_s.values()), effort).sum())
+        if core_s := core_bound_s(state, max(bounds_s.values()), rows_length_s(known), effort):
+            bounds_s["core"] = core_s
     return Certificate({name: bound_s * _SAFE for name, bound_s in bounds_s.items()})
 
 

@@ -1,0 +1,54 @@
+"""Campaigns and streamed runs: time, memory and workers. Run: python -m benchmarks.long_runs"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.baseline import baseline_plan_s
+from benchmarks.measure import WPCN, print_table, process
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+
+
+def campaigns(folder):
+    def sweep(workers, realizations):
+        out = str(folder / f"sweep-{workers}-{realizations}")
+        call = f"sweep('paper', ['crsa', 'psa', 'mpa', 'mcns'], {realizations}, workers={workers}, out={out!r})"
+        return process(sys.executable, "-c", f"from simulator import sweep; {call}")
+
+    sweep(1, 2)  # compile first
+    (one_s, many_bytes), (two_s, _), (_, few_bytes) = sweep(1, 60_000), sweep(2, 60_000), sweep(1, 6_000)
+    yield (
+        "60,000 realizations: speed-up of two workers over one",
+        f"{two_s:.1f} s",
+        f"{one_s:.1f} s",
+        one_s / two_s,
+        "≥",
+        1.8,
+    )
+    sizes = (f"{size / 1e6:.0f} MB" for size in (many_bytes, few_bytes))
+    yield "peak memory at 60,000 realizations, over 6,000", *sizes, many_bytes / few_bytes, "≤", 1.2
+    figures_s, unit_s = process(sys.executable, SCENARIOS / "paper_figures.py", "--out", folder)[0], baseline_plan_s()
+    what = "the paper's figures, 38 points of 1,000 realizations, in baseline plans"
+    yield what, f"{figures_s:.1f} s", f"{unit_s:.2f} s", figures_s / unit_s, "≤", 60
+
+
+def streaming(folder):
+    def run(kind, frames):
+        options = ("--set", f"traces.format={kind}", "--frames", frames, "--out", folder / f"{kind}-{frames}")
+        return process(*WPCN, "run", SCENARIOS / "examples" / "outage.toml", *options)
+
+    for kind in ("csv", "parquet"):
+        run(kind, 2)  # compile first
+        (idle_s, _), (short_s, short_bytes), (long_s, long_bytes) = (run(kind, frames) for frames in (1, 2000, 20_000))
+        sizes = (f"{size / 1e6:.0f} MB" for size in (long_bytes, short_bytes))
+        yield f"{kind}: peak memory at 20,000 frames, over 2,000", *sizes, long_bytes / short_bytes, "≤", 1.2
+        long_ms, short_ms = (long_s - idle_s) / 20, (short_s - idle_s) / 2
+        what = f"{kind}: time per frame at 20,000 frames, over 2,000"
+        yield what, f"{long_ms:.2f} ms", f"{short_ms:.2f} ms", long_ms / short_ms, "≤", 1.2
+
+
+if __name__ == "__main__":
+    parts = [part for part in (campaigns, streaming) if part.__name__ in sys.argv or not sys.argv[1:]]
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(row for part in parts for row in part(Path(scratch)))

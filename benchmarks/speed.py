@@ -1,0 +1,122 @@
+"""Planning, the engine and start-up, each beside its baseline. Run: python -m benchmarks.speed"""
+
+import functools
+import math
+import sys
+import tempfile
+
+import numpy as np
+import simpy
+
+import simulator
+from benchmarks import baseline
+from benchmarks.measure import WPCN, best_s, print_table, process
+from simulator.base.units import show
+
+TRANSMISSIONS = 30_000
+
+
+def seconds(value):
+    return show(value, "s")
+
+
+def dense(cells, users_per_cell):
+    """The keys of a `balanced` network with the paper's density of cells."""
+    return {
+        "layout.cells": cells,
+        "layout.users_per_cell": users_per_cell,
+        "layout.radius": 100 * math.sqrt(cells / 10),
+    }
+
+
+def planning():
+    for scheduler, preset, target in (("psa", "paper", 1000), ("psa", "balanced", 500), ("crsa", "paper", 10)):
+        ours_s = literal_s = 0.0
+        for seed in range(3):
+            # A fresh network for every plan, so that nothing derived from it is reused.
+            network = simulator.load_scenario(preset).network(seed)
+            copies = [network.replace() for _ in range(30)]
+            literal = functools.partial(getattr(baseline, f"{scheduler}_s"), network)
+            assert math.isclose(literal(), simulator.plan(network, scheduler).length_s, rel_tol=1e-6)
+            ours_s += best_s(lambda: simulator.plan(copies.pop(), scheduler), 30) / 3  # noqa: B023
+            literal_s += best_s(literal, 1 if scheduler == "psa" else 10) / 3
+        what = f"`plan`, {scheduler}, `{preset}`, 50 users: speed-up over literal NumPy"
+        yield what, seconds(ours_s), seconds(literal_s), literal_s / ours_s, "≥", target
+
+
+def bare_timeouts():
+    def tick(env):
+        for _ in range(TRANSMISSIONS):
+            yield env.timeout(1.0)
+
+    env = simpy.Environment()
+    env.process(tick(env))
+    env.run()
+
+
+def replay(cells):
+    """A replay with full traces of PSA's schedule, repeated with a second's charge in between."""
+    network = simulator.load_scenario("balanced", dense(cells, 5)).network(0)
+    once, repeats = simulator.plan(network, "psa"), TRANSMISSIONS // (5 * cells)
+    starts_s = np.add.outer(np.arange(repeats) * (1 + once.length_s), once.start_s)
+    columns = (np.tile(column, repeats) for column in (once.duration_s, once.power_w))
+    schedule = simulator.Schedule.from_arrays(once.user * repeats, starts_s, *columns, rate="continuous")
+    network = network.replace(demand_bits=100 * repeats)
+    assert simulator.validate(network, schedule).valid
+    return functools.partial(simulator.validate, network, schedule)
+
+
+def engine():
+    # In turns, so that all three meet the same machine.
+    jobs = bare_timeouts, replay(10), replay(100)
+    bare_s, small_s, large_s = np.min([[best_s(job, 1) for job in jobs] for _ in range(7)], axis=0) / TRANSMISSIONS
+    yield "one transmission, in bare SimPy timeouts", seconds(small_s), seconds(bare_s), small_s / bare_s, "≤", 50
+    yield "one transmission at 500 users, over 50", seconds(large_s), seconds(small_s), large_s / small_s, "≤", 2
+
+
+def scale():
+    unit_s = baseline.baseline_plan_s()
+    for cells, each, target in ((100, 5, 1), (200, 10, 20)):
+        network = simulator.load_scenario("balanced", dense(cells, each)).network(0)
+        time_s = best_s(functools.partial(simulator.plan, network, "psa"), 2)
+        what = f"PSA, {cells * each:,} users in {cells} cells, in baseline plans"
+        yield what, seconds(time_s), seconds(unit_s), time_s / unit_s, "≤", target
+    peak_bytes = process(*WPCN, "plan", "balanced", *(f"--set={k}={v}" for k, v in dense(200, 10).items()))[1]
+    yield "its whole process's peak memory", f"{peak_bytes / 1e6:.0f} MB", "1 GB", peak_bytes / 1e9, "≤", 1
+
+
+def start_up():
+    def pair(ours, theirs, env=None):
+        times_s = [
+            [process(*command, env=env)[0] for command in (ours, (sys.executable, "-c", theirs))] for _ in range(9)
+        ]
+        return np.min(times_s, axis=0)
+
+    ours_s, theirs_s = pair((*WPCN, "--help"), "import typer, rich")
+    yield (
+        "`wpcn --help`, over importing typer and rich",
+        seconds(ours_s),
+        seconds(theirs_s),
+        ours_s / theirs_s,
+        "≤",
+        1.5,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        command, env = (*WPCN, "run", "paper", "--out", f"{folder}/run", "--force"), {"NUMBA_CACHE_DIR": folder}
+        first_s = process(*command, env=env)[0]
+        warm_s, theirs_s = pair(command, "import numpy, numba, simpy, pandas", env)
+    what = "`wpcn run paper`, over importing numpy, numba, simpy and pandas"
+    yield what, seconds(warm_s), seconds(theirs_s), warm_s / theirs_s, "≤", 2
+    yield (
+        "its first run, with compilation, over a warm one",
+        seconds(first_s),
+        seconds(warm_s),
+        first_s / warm_s,
+        "≤",
+        10,
+    )
+
+
+if __name__ == "__main__":
+    parts = [part for part in (planning, engine, scale, start_up) if part.__name__ in sys.argv or not sys.argv[1:]]
+    print_table(row for part in parts for row in part())
