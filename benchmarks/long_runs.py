@@ -1,8 +1,11 @@
 """Campaigns and streamed runs: time, memory and workers. Run: python -m benchmarks.long_runs"""
 
+import itertools
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.baseline import baseline_plan_s
 from benchmarks.measure import WPCN, print_table, process
@@ -11,13 +14,16 @@ SCENARIOS = Path(__file__).parents[1] / "scenarios"
 
 
 def campaigns(folder):
+    names = itertools.count()
+
     def sweep(workers, realizations):
-        out = str(folder / f"sweep-{workers}-{realizations}")
+        out = str(folder / f"sweep-{next(names)}")
         call = f"sweep('paper', ['crsa', 'psa', 'mpa', 'mcns'], {realizations}, workers={workers}, out={out!r})"
         return process(sys.executable, "-c", f"from simulator import sweep; {call}")
 
     sweep(1, 2)  # compile first
-    (one_s, many_bytes), (two_s, _), (_, few_bytes) = sweep(1, 60_000), sweep(2, 60_000), sweep(1, 6_000)
+    few_bytes = sweep(1, 6_000)[1]
+    (one_s, many_bytes), (two_s, _) = np.min([[sweep(workers, 60_000) for workers in (1, 2)] for _ in range(3)], axis=0)
     yield (
         "60,000 realizations: speed-up of two workers over one",
         f"{two_s:.1f} s",
@@ -35,12 +41,20 @@ def campaigns(folder):
 
 def streaming(folder):
     def run(kind, frames):
-        options = ("--set", f"traces.format={kind}", "--frames", frames, "--out", folder / f"{kind}-{frames}")
+        options = (
+            "--set",
+            f"traces.format={kind}",
+            "--frames",
+            frames,
+            "--out",
+            folder / f"{kind}-{frames}",
+            "--force",
+        )
         return process(*WPCN, "run", SCENARIOS / "examples" / "outage.toml", *options)
 
     for kind in ("csv", "parquet"):
-        run(kind, 2)  # compile first
-        (idle_s, _), (short_s, short_bytes), (long_s, long_bytes) = (run(kind, frames) for frames in (1, 2000, 20_000))
+        turns = [[run(kind, frames) for frames in (1, 2000, 20_000)] for _ in range(3)]
+        (idle_s, _), (short_s, short_bytes), (long_s, long_bytes) = np.median(turns, axis=0)
         sizes = (f"{size / 1e6:.0f} MB" for size in (long_bytes, short_bytes))
         yield f"{kind}: peak memory at 20,000 frames, over 2,000", *sizes, long_bytes / short_bytes, "≤", 1.2
         long_ms, short_ms = (long_s - idle_s) / 20, (short_s - idle_s) / 2

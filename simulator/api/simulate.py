@@ -99,7 +99,7 @@ def run_engine(
             frame_done()
         summary = recorder.summary()
         final = {"complete": True, "stopped": world.halted, **(epilogue(world) if epilogue else {})}
-        if output.bound and job.conditions.ideal and not summary["violation_count"]:
+        if output.bound and not summary["violation_count"] and len(world.bursts) <= len(network.cell):
             final["bound"] = bound_entry(job, _as_sent(world), output.certify, tolerance)
     except BaseException as error:
         if writer and (writer.opened or isinstance(error, KeyboardInterrupt)):

@@ -1,5 +1,6 @@
 """The `wpcn` command. Each module parses, calls and prints, and imports what it needs only when run."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -54,4 +55,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="wpcn")
+    # Numba's imports make many lasting objects. Searching them for cycles, again and again at
+    # the default threshold and once more at exit, would be a fifth of a short run.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="wpcn")
+    finally:
+        gc.freeze()

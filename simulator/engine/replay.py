@@ -120,8 +120,9 @@ def _starts(bursts: list[Burst], tolerance: float, earliest: int) -> Iterator[tu
     ending: list[tuple[float, float, int]] = []
     for start_s, members in itertools.groupby(bursts, attrgetter("start_s")):
         group = list(members)
+        durations_s = {burst.duration_s for burst in group}
         digits_s = 4 * math.ulp(start_s)
-        reach_s = start_s + digits_s + tolerance * min([burst.duration_s for burst in group])
+        reach_s = start_s + digits_s + tolerance * min(durations_s)
         still_on = []
         while ending and ending[0][0] <= reach_s:
             end_s, duration_s, end = entry = heapq.heappop(ending)
@@ -130,6 +131,7 @@ def _starts(bursts: list[Burst], tolerance: float, earliest: int) -> Iterator[tu
             else:
                 still_on.append(entry)
         start = earliest = max(earliest, ticks(start_s))
-        for entry in {*still_on, *[(start_s + b.duration_s, b.duration_s, start + b.duration) for b in group]}:
+        still_on += [(start_s + span_s, span_s, start + ticks(span_s)) for span_s in durations_s]
+        for entry in still_on:
             heapq.heappush(ending, entry)
         yield start, group

@@ -115,7 +115,7 @@ class User:
 
     def _start(self, burst: Burst, now: int) -> None:
         battery = self.battery
-        burst.start, burst.end = now, now + burst.duration
+        burst.start, burst.end = now, now + ticks(burst.duration_s)
         self._sending.append(burst)
         net_w = battery.harvest_w - self._sending_w()
         burst.margin_j = battery.level_j - self._hardware.turn_off_j + net_w * burst.duration_s
