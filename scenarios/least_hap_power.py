@@ -16,13 +16,15 @@ site = simulator.load_scenario(
         "layout.cells": 3,
         "layout.users_per_cell": 4,
         "channel.fading": "rician",
+        "users.battery": "20 nJ",
         "users.capacity": "20 nJ",
+        "hardware.sleep_power": "50 nW",
         "frames.period": "10 ms",
         "frames.deadline": "1 ms",
     },
 )
 on_time = {}
-for power_dbm in range(0, 31, 2):
+for power_dbm in range(14, 35, 2):
     run = simulator.simulate(
         site.with_values({"radio.hap_power": f"{power_dbm} dBm"}), frames=args.frames, traces=False
     )

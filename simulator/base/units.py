@@ -85,7 +85,7 @@ def find_unit(symbol: str, kind: str) -> Unit | None:
 def parse_quantity(value: object, kind: str) -> float:
     """A quantity of that kind in SI. A bare number is SI already."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise InputError(f"expected a {kind}, not {value!r:.80}")
+        raise InputError(f"expected {_a(kind)}, not {value!r:.80}")
     try:
         number = _from_text(value, kind) if isinstance(value, str) else float(value)
     except OverflowError:
@@ -95,10 +95,14 @@ def parse_quantity(value: object, kind: str) -> float:
     return number
 
 
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"
+
+
 def _from_text(text: str, kind: str) -> float:
     match = _NUMBER.fullmatch(plain(text))
     if not match:
-        raise InputError(f"{text!r:.80} is not a {kind}")
+        raise InputError(f"{text!r:.80} is not {_a(kind)}")
     symbol = "".join(match[2].split())
     if not symbol:
         return float(match[1])
@@ -108,7 +112,7 @@ def _from_text(text: str, kind: str) -> float:
     if unit is not None:
         return float(unit.to_si(float(match[1])))
     other = next((name for name, units in UNITS.items() if symbol in units), None)
-    cause = f"is a {other}, but a {kind} belongs here" if other else "has an unknown unit"
+    cause = f"is {_a(other)}, but {_a(kind)} belongs here" if other else "has an unknown unit"
     raise InputError(f"{text!r:.80} {cause}; use {listed(UNITS[kind], 7) or 'a bare number'}")
 
 

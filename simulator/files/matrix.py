@@ -15,7 +15,7 @@ from simulator.files import settings
 from simulator.files.grid import Row, read_grid
 from simulator.files.measured import as_gains, impossible
 from simulator.files.numbers import Notation, looks_numeric
-from simulator.files.table import squash
+from simulator.files.table import checked_label, squash
 
 _CORNERS = ("", "id", "user", "users", "node", "sensor")
 
@@ -75,7 +75,9 @@ def read_matrix(path: Path, links: settings.Links) -> Matrix:
     gain = as_gains(values, path, "db", links)
     for n, k in np.argwhere((gain < 0) | (gain > 1)):
         raise impossible(place(n, k), float(gain[n, k]))
-    return Matrix(gain, [unguard(row.cells[0]) for row in body] if labelled else None, names)
+    with located(path):
+        users = [checked_label(unguard(row.cells[0])) for row in body] if labelled else None
+        return Matrix(gain, users, names and list(map(checked_label, names)))
 
 
 def arranged(matrix: Matrix, path: Path, users: Sequence[str], haps: Sequence[str]) -> Floats:

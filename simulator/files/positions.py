@@ -10,7 +10,6 @@ from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.base.output import PathLike
 from simulator.files.table import Column, Filter, Found, Table, squash
-from simulator.model.network import checked_id
 
 _COLUMNS = {
     "id": Column("id", "user userid node nodeid moteid mote name sensor sensorid device mac label"),
@@ -84,7 +83,8 @@ def _ids(table: Table, found: Found | None, prefix: str) -> list[str]:
         return [f"{prefix}{i}" for i in range(len(table.rows))]
     first: dict[str, int] = {}
     for i, name in enumerate(table.texts(found)):
-        with located(table.place(i, found)):
-            if first.setdefault(checked_id(name, "node"), i) != i:
-                raise InputError(f"duplicate id {name!r}, first on line {table.rows[first[name]].line}")
+        if first.setdefault(name, i) != i:
+            raise InputError(
+                f"{table.place(i, found)}: duplicate id {name!r}, first on line {table.rows[first[name]].line}"
+            )
     return list(first)

@@ -126,7 +126,7 @@ def _read(name: str, folder: Path, depth: int) -> dict[str, Any]:
     if name in PRESETS:
         text, path = resources.files(__package__).joinpath(f"presets/{name}.toml").read_text("utf-8"), Path(name)
     elif not path.exists() and not path.suffix:
-        raise InputError(f"{name}: is no file, and an {unknown('preset', name, PRESETS)}")
+        raise InputError(f"{name}: no such file, and {unknown('preset', name, PRESETS)}")
     else:
         text = read_text(path, limits.SCENARIO_BYTES)
     document = _parse(text, path)

@@ -13,7 +13,6 @@ from simulator.files.matrix import Matrix, arranged, read_matrix
 from simulator.files.positions import Nodes, read_nodes
 from simulator.model import placement
 from simulator.model.blueprint import Site
-from simulator.model.network import checked_id
 
 
 class _Haps(NamedTuple):
@@ -44,7 +43,7 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
     is_hap = set(haps.ids)
     users = [name for name in (nodes.ids if nodes else linked) if name not in is_hap]
     if not users and uplink is None:
-        raise InputError("site: every node is a HAP, so there are no users")
+        raise InputError(f"{site.positions or links.file}: has no node but the HAPs, so there are no users")
     limits.network_size(len(users), len(haps.ids))
     gains = None
     if links.file:
@@ -65,11 +64,9 @@ def load_site(site: settings.Site, links: settings.Links) -> LoadedSite:
         placed = False
     if site.association == "nearest" and not placed:
         raise InputError('site.association: "nearest" needs a position for every node')
-    with located(links.file or links.uplink or "site"):
-        ids = [tuple(checked_id(name, "node") for name in names) for names in (users, haps.ids)]
     built = Site(
-        user_ids=ids[0],
-        hap_ids=ids[1],
+        user_ids=tuple(users),
+        hap_ids=tuple(haps.ids),
         user_position_m=users_m if placed else None,
         hap_position_m=haps.position_m if placed else None,
         gains=None if gains is None else measured.completed(gains, links, users, haps.ids),

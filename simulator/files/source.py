@@ -13,6 +13,7 @@ from typing import Any
 from simulator.base import limits
 from simulator.base.errors import InputError, warn
 from simulator.base.output import PathLike
+from simulator.base.text import UNDECODED
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,20 +71,27 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
 
 
 def _guess(data: bytes, path: PathLike, line: int) -> str:
+    """Text in a legacy code page. What stays in doubt becomes UNDECODED, which no id may hold."""
     from charset_normalizer import from_bytes
 
+    as_utf8 = data.decode("utf-8", "replace")
+    if len(re.findall(f"[^\0-\x7f{UNDECODED}]", as_utf8)) > as_utf8.count(UNDECODED):
+        warn(f"{path}, line {line}: has bytes that are not UTF-8, though the rest of the file is")
+        return as_utf8
     # Western text has lone accents, where detectors are unreliable; other scripts come in runs.
-    encoding = "cp1252"
+    likely = ["cp1252"]
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         sample = b"\n".join([row for row in data.splitlines() if not row.isascii()][:500])
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError(f"{path}, line {line}: is in an unknown encoding; save it as UTF-8") from None
-    sample_line = text.split("\n")[line - 1].strip()[:60]
-    warn(f"{path}: is not UTF-8, so it was read as {encoding}; check line {line}: {sample_line!r}")
+        scores = {
+            match.encoding: (match.chaos, -match.coherence) for match in from_bytes(sample, cp_isolation=_CODE_PAGES)
+        }
+        likely = [encoding for encoding, score in scores.items() if score == min(scores.values())]
+    text = data.decode(likely[0] if likely else "ascii", "replace")
+    if len(likely) != 1:
+        warn(f"{path}, line {line}: is not UTF-8, and could be {' or '.join(likely) or 'anything'}")
+        return re.sub("[^\0-\x7f]", UNDECODED, text)
+    shown = text.split("\n")[line - 1].strip()[:60]
+    warn(f"{path}: is not UTF-8, so it was read as {likely[0]}; check line {line}: {shown!r}")
     return text
 
 

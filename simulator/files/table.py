@@ -17,6 +17,7 @@ from simulator.base.text import unguard
 from simulator.base.units import UNITS, Unit, find_unit, plain
 from simulator.files.grid import Row, read_grid
 from simulator.files.numbers import Notation, looks_numeric, split_unit
+from simulator.model.network import checked_id
 
 Filter = Mapping[str, str | float | Sequence[str | float]]
 
@@ -48,6 +49,13 @@ class Found(NamedTuple):
 
 def squash(header: str) -> str:
     return re.sub(r"[^\w%]|_", "", plain(header).casefold())
+
+
+def checked_label(name: str) -> str:
+    """An id from a table, where a spreadsheet's last row must not pass as one more node."""
+    if squash(name) in ("total", "totals", "grandtotal", "sum", "average", "mean"):
+        raise InputError(f"{name!r} looks like a row of totals; remove it, or rename the node")
+    return checked_id(name, "the")
 
 
 def _stated_unit(header: str, kind: str | None) -> str | None:
@@ -131,6 +139,11 @@ class Table:
         cells = [unicodedata.normalize("NFC", unguard(row.cells[found.position])) for row in self.rows]
         if not blanks and "" in cells:
             raise InputError(f"{self.place(cells.index(''), found)}: is empty")
+        for name in filter(None, dict.fromkeys(cells)):
+            try:
+                checked_label(name)
+            except InputError as error:
+                raise InputError(f"{self.place(cells.index(name), found)}: {error}") from None
         return cells
 
     def numbers(self, found: Found, *, unit: str | None = None, blanks: bool = False, signed: bool = False) -> Floats:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from simulator.base import limits
 from simulator.base.arrays import Floats, Ints, as_floats, frozen, require_amounts
 from simulator.base.errors import InputError, unknown
-from simulator.base.text import printable
+from simulator.base.text import UNDECODED, printable
 from simulator.model.harvester import Harvester, LogisticHarvester, harvest
 from simulator.model.radio import Radio
 
@@ -202,6 +202,8 @@ def checked_id(name: object, what: str) -> str:
         raise InputError(f"{what} id {name!r:.80} must be text of 1 to 200 characters, with no space around it")
     if printable(name) != name or "\n" in name or "\t" in name:
         raise InputError(f"{what} id {name!r} has a control character")
+    if UNDECODED in name:
+        raise InputError(f"{what} id {name!r} is in an uncertain encoding; save the file as UTF-8")
     return str(name)
 
 

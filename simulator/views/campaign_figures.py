@@ -45,7 +45,7 @@ def ratios(
         raise InputError("ratios need at least two schedulers")
     ax = _bands(campaign, style.axes(ax), table, "ratio")
     ax.axhline(1, color="black", linewidth=0.7, zorder=1)
-    if spans_decades([1, *table["ratio"].dropna()]):
+    if np.ptp(np.log10([1, *table["ratio"].dropna()])) > 0.8:
         ax.set_yscale("log")
     style.label(ax.yaxis, f"{_name(metric)} over {literal(table['baseline'].iloc[0])}'s", None)
     return ax

@@ -229,7 +229,10 @@ def _finish(ax: Axes, line: Timeline) -> Axes:
     ax.set_xlim(*line.place([line.start_s, line.end_s]))
     if line.axis == "slot":
         times_s, places = line.knots
-        picks = np.unique(places.searchsorted(np.linspace(0, places[-1], 5)).clip(max=len(places) - 1))
+        picks = [0]
+        for i, place in enumerate(places):
+            if min(place - places[picks[-1]], places[-1] - place) >= 0.2 * places[-1] or place == places[-1]:
+                picks.append(i)
         ax.set_xticks(places[picks], [show(time_s, "s") if time_s else "0" for time_s in times_s[picks]])
         ax.set_xticks(places if len(places) <= 100 else [], minor=True)
         ax.set_xlabel("time, each slot drawn equally wide")

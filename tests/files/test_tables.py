@@ -106,11 +106,23 @@ def test_a_thousands_separator_is_read_where_the_table_shows_that_it_is_one():
 
 
 def test_guesses_are_announced():
-    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "датчик температуры в цехе").encode("cp1251"))
-    with pytest.warns(simulator.InputWarning, match="cp1251"):
-        assert simulator.load_schedule("s.csv").user[2] == "датчик температуры в цехе"
+    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "センサー温度").encode("cp932"))
+    with pytest.warns(simulator.InputWarning, match="cp932"):
+        assert simulator.load_schedule("s.csv").user[2] == "センサー温度"
     with pytest.warns(simulator.InputWarning, match="'start' states no unit"):
         schedule_from("user,start,duration_s,power_w\nu0,0,1,1\n")
+
+
+@pytest.mark.filterwarnings("ignore::simulator.InputWarning")
+def test_an_uncertain_encoding_matters_only_in_an_id():
+    ascii_only = SCHEDULE.replace("kühl", "cool")
+    Path("s.csv").write_bytes(f"传感器一\n{ascii_only}".encode("gbk"))
+    assert simulator.load_schedule("s.csv").user == ("007", "NA", "cool")
+    Path("s.csv").write_bytes(SCHEDULE.replace("NA", "é").encode().replace(b"user", b"\xff\nuser"))
+    assert simulator.load_schedule("s.csv").user == ("007", "é", "kühl")
+    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "传感器一").encode("gbk"))
+    with pytest.raises(simulator.InputError, match=r"line 4.*uncertain encoding"):
+        simulator.load_schedule("s.csv")
 
 
 HEAD = "user,start_s,duration_s,power_w\n"
@@ -133,6 +145,7 @@ HEAD = "user,start_s,duration_s,power_w\n"
         ("user,start_s,duration_s,power_MW\nu0,0,1,1\n", "did you mean 'mW'"),
         ("user,start_s,duration_s,power_w,power_w\nu0,0,1,1,2\n", "both 'power_w' and 'power_w'"),
         ("slot," + HEAD + "0.5,u0,0,1,1\n", "whole number"),
+        (HEAD + "u0,0,1,1\nTotal,0,1,1\n", "line 3, column 'user': 'Total' looks like a row of totals"),
         ("PK\x03\x04 not really", "not a readable .xlsx"),
         ("\x89PNG\0\0 and so on, for a while", "not a text file"),
     ],
