@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.api.plan import Job, is_built_in, prepare
+from simulator.base import limits
 from simulator.base.errors import InputError
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
@@ -46,6 +47,7 @@ def conflict_graph(target: "Target", *, seed: int | None = None) -> "nx.Graph[st
     from simulator.scheduling.bounds.conflicts import conflicts
 
     state = servable(prepare(target, _NOBODY, "constant", seed))[0]
+    limits.at_most(len(state.waiting), 5000, "users in a conflict graph")
     network, links = state.network, state._links
     graph: nx.Graph[Any] = conflicts(links, np.array(state.waiting, dtype=np.int64), NEVER_S)
     for user, data in graph.nodes(data=True):

@@ -4,7 +4,9 @@ Time is a Python integer of 2^-128 s. Sums and differences of durations are then
 microsecond slot after an hour's wait loses no digit.
 """
 
+import functools
 import heapq
+from fractions import Fraction
 
 import simpy
 from simpy.events import EventPriority
@@ -19,6 +21,12 @@ STOP, FAULT, CONTROL = EventPriority(2), EventPriority(3), EventPriority(4)
 
 def ticks(seconds: float) -> int:
     return int(seconds * _TICKS_PER_S)
+
+
+@functools.lru_cache(maxsize=64)
+def typed(seconds: float) -> Fraction:
+    """A time from a scenario in ticks, as the decimal that was typed: ten times 0.01 s is then 0.1 s."""
+    return Fraction(f"{seconds:.15g}") * 2**128
 
 
 class Alarm(simpy.Event):

@@ -1,5 +1,6 @@
 """The central HAP's process: frame after frame, it asks the scheduler and dispatches its slots."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable
@@ -8,7 +9,7 @@ import numpy as np
 import simpy
 
 from simulator.engine.burst import Burst
-from simulator.engine.clock import CONTROL, TICK_S, ticks
+from simulator.engine.clock import CONTROL, TICK_S, ticks, typed
 from simulator.engine.knowledge import Knowledge
 from simulator.engine.world import World
 from simulator.scheduling.dispatch import Dispatcher
@@ -41,7 +42,12 @@ class Controller(ABC):
 
     def _frame_end(self) -> int:
         """The earliest tick at which the present frame is over."""
-        return (self._world.frame + 1) * ticks(self._frames.period_s or 0.0)
+        return int((self._world.frame + 1) * typed(self._frames.period_s or 0.0))
+
+    def _deadline(self) -> int | None:
+        """The tick of the present frame's deadline."""
+        period_s, deadline_s = self._frames.period_s, self._frames.deadline_s
+        return int(self._world.frame * typed(period_s) + typed(deadline_s)) if period_s and deadline_s else None
 
 
 class SchedulingController(Controller):
@@ -59,6 +65,7 @@ class SchedulingController(Controller):
     def _serve(self) -> Generator[simpy.Event, None, tuple[dict[int, str], Iterable[int]]]:
         world, control = self._world, self._world.conditions.control
         self._knowledge.observe(world.network)
+        self._due = self._deadline()
         turn: set[int] = set()
         given_up: set[int] = set()
         waited_for: set[int] = set()
@@ -94,9 +101,7 @@ class SchedulingController(Controller):
         return {n for n, queue in enumerate(self._world.queues) if queue.queued_bits}
 
     def _time_left_s(self) -> float:
-        if self._frames.deadline_s is None:
-            return float("inf")
-        return (self._world.frame_start + ticks(self._frames.deadline_s) - self._clock.now) * TICK_S
+        return math.inf if self._due is None else (self._due - self._clock.now) * TICK_S
 
     def _decide(self, turn: set[int]) -> tuple[Slot | Wait | None, dict[int, str]]:
         users = self._world.users
@@ -155,11 +160,14 @@ class SchedulingController(Controller):
         return [burst.user for burst in bursts if not burst.delivered]
 
     def _pause(self, duration_s: float) -> Generator[simpy.Event, None, bool]:
-        """Let time pass. Returns True if news cut the pause short."""
+        """Let time pass, at most to the deadline. Returns True if news cut the pause short."""
         clock = self._clock
         self._pausing = clock.active_process
         try:
-            yield clock.event() if duration_s == float("inf") else clock.at(clock.now + ticks(duration_s), CONTROL)
+            if duration_s < self._time_left_s():
+                yield clock.at(clock.now + ticks(duration_s), CONTROL)
+            else:
+                yield clock.event() if self._due is None else clock.at(self._due, CONTROL)
         except simpy.Interrupt:
             yield clock.at(0, CONTROL)
             return True

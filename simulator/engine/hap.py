@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
-from simulator.engine.clock import FAULT, Clock, ticks
+from simulator.engine.clock import FAULT, Clock, typed
 from simulator.model.conditions import Outage
 
 
@@ -17,23 +17,26 @@ class Hap:
         clock.process(self._radiate(_merged(outages)))
 
     def _radiate(self, outages: list[list[float]]) -> Generator[simpy.Event, None, None]:
-        for start_s, end_s in outages:
-            yield self._clock.at(ticks(start_s), FAULT)
-            self.dark, self.will_return = True, end_s < math.inf
+        for start, end in outages:
+            yield self._clock.at(int(start), FAULT)
+            self.dark, self.will_return = True, end < math.inf
             self._switched(self)
             if not self.will_return:
                 return
-            yield self._clock.at(ticks(end_s), FAULT)
+            yield self._clock.at(int(end), FAULT)
             self.dark = self.will_return = False
             self._switched(self)
         yield self._clock.event()
 
 
 def _merged(outages: Iterable[Outage]) -> list[list[float]]:
+    """The first and last tick of each dark stretch."""
     spans: list[list[float]] = []
-    for start_s, end_s in sorted((o.start_s, o.start_s + o.duration_s) for o in outages if o.duration_s):
-        if spans and start_s <= spans[-1][1]:
-            spans[-1][1] = max(spans[-1][1], end_s)
-        else:
-            spans.append([start_s, end_s])
+    for outage in sorted(outages, key=lambda outage: outage.start_s):
+        start = typed(outage.start_s)
+        end = int(start + typed(outage.duration_s)) if outage.duration_s < math.inf else math.inf
+        if spans and int(start) <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], end)
+        elif outage.duration_s:
+            spans.append([int(start), end])
     return spans

@@ -147,8 +147,10 @@ class Recorder:
                         summary["worst_sinr_db"], summary["worst_sinr_user"] = sinr_db, user
                 if margin_j < least_j:
                     least_j = margin_j
-                    if margin_j < summary["worst_energy_margin_j"]:
-                        summary["worst_energy_margin_j"], summary["worst_energy_margin_user"] = margin_j, user
+                # Of all who end empty the first is named, not the one whom rounding left emptiest.
+                plain_j = 0.0 if 0 < margin_j < 1e-7 * b.power_w * b.duration_s else margin_j
+                if plain_j < summary["worst_energy_margin_j"]:
+                    summary["worst_energy_margin_j"], summary["worst_energy_margin_user"] = plain_j, user
                 rows.append(
                     (slot, user, b.start_s, b.duration_s, b.power_w, frame, sinr_db, margin_j, b.bits)  # noqa: RUF005
                     + (decibels(b.snr), b.sent_s, b.delivered, frame_start_s, b.payload_bits)

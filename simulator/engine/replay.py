@@ -58,9 +58,9 @@ class ReplayController(Controller):
         yield clock.at(0, CONTROL)
         yield clock.at(max([burst.end for burst in bursts], default=0), CONTROL)
         unserved = self._settle_demands(bursts, level_j)
-        if self._frames.deadline_s is None:
+        if (due := self._deadline()) is None:
             return unserved, ()
-        due = world.frame_start + ticks(self._frames.deadline_s * (1 + world.tolerance))
+        due += ticks((self._frames.deadline_s or 0.0) * world.tolerance + 4 * math.ulp(due * TICK_S))
         return unserved, {*unserved, *(burst.user for burst in bursts if burst.end > due)}
 
     def _check_start(self, bursts: list[Burst]) -> None:
@@ -130,7 +130,8 @@ def _starts(bursts: list[Burst], tolerance: float, earliest: int) -> Iterator[tu
                 earliest = max(earliest, end)
             else:
                 still_on.append(entry)
-        start = earliest = max(earliest, ticks(start_s))
+        # The latest instant that rounds to the stated one, so that a start at a HAP's return is not before it.
+        start = earliest = max(earliest, ticks(start_s) + ticks(math.ulp(start_s) / 2))
         still_on += [(start_s + span_s, span_s, start + ticks(span_s)) for span_s in durations_s]
         for entry in still_on:
             heapq.heappush(ending, entry)

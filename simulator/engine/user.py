@@ -100,7 +100,8 @@ class User:
                 burst.margin_j = (self.battery.harvest_w - self.battery.load_w) * ((burst.end - now) * TICK_S)
                 self._stop(burst, now, "empty")
             elif self.silenced:
-                self._stop(burst, now, "outage")
+                as_good_as_done = (burst.end - now) * TICK_S <= self._world.tolerance * burst.duration_s
+                self._stop(burst, now, "" if as_good_as_done else "outage")
         if crossed and (self.on or self._can_stay_on()):
             self.on = not self.on
             self._world.switched(self._index, self.on, now)
@@ -125,7 +126,7 @@ class User:
 
     def _stop(self, burst: Burst, now: int, why: str) -> None:
         self._sending.remove(burst)
-        burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if why else burst.duration_s
+        burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if now < burst.end else burst.duration_s
         self._world.stopped(burst, now)
 
     def _sending_w(self) -> float:

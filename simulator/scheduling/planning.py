@@ -9,7 +9,7 @@ from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.scheduling.links import ROW
-from simulator.scheduling.scheduler import Planner, Scheduler
+from simulator.scheduling.scheduler import Greedy, Planner, Scheduler
 from simulator.scheduling.slots import Wait
 from simulator.scheduling.state import planning_state
 
@@ -18,7 +18,9 @@ def plan_rows(
     network: Network, scheduler: Scheduler, name: str, rate: str, conditions: Conditions
 ) -> tuple[Records, dict[int, str]]:
     """The first frame as ROWs, and the reason of each user left out."""
-    if isinstance(scheduler, Planner) and conditions.ideal_frames:
+    # Ctrl-C cannot reach into a kernel, so a very large frame is planned a slot at a time.
+    too_large = isinstance(scheduler, Greedy) and len(network.cell) > 2000
+    if isinstance(scheduler, Planner) and conditions.ideal_frames and not too_large:
         state, refused = admit(planning_state(network, rate, conditions), conditions.like_for_like)
         return scheduler.plan(state) if state.waiting else np.empty(0, ROW), refused
     dispatcher = Dispatcher(scheduler, name, conditions)

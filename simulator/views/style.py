@@ -86,7 +86,7 @@ def label(axis: Axis, name: str, symbol: str | None) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / scale:.8g}".replace("-", "−")))
         axis.set_label_text(f"{name} ({unit})" if unit else name)
         return
-    if axis.get_scale() == "log" and high < 30 * low:
+    if axis.get_scale() == "log" and high < 200 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     text = (lambda value: show(value, symbol)) if symbol else "{:g}".format
     axis.set_major_formatter(FuncFormatter(lambda value, _: text(value).replace("-", "−") if value else "0"))

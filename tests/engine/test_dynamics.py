@@ -170,6 +170,18 @@ def test_an_outage_in_mid_slot_changes_every_harvest_and_silences_its_cell():
     assert run.summary["delivery_ratio"] == 1
 
 
+@pytest.mark.parametrize(
+    ("period_s", "start_s", "duration_s"), [(0.01, 0.1, 0.2), (0.1, 0.3, 0.4), (0.003, 0.009, 0.0105)]
+)
+def test_an_outage_that_is_typed_to_start_with_a_frame_does(period_s, start_s, duration_s):
+    run = run_of(
+        plain(ONE), frames=35, period=period_s, outages=[{"hap": "h0", "start": start_s, "duration": duration_s}]
+    )
+    assert run.valid
+    assert run.unserved[0] == ("u0", "outage", round(start_s / period_s))
+    assert simulator.validate(run, run.schedule).valid
+
+
 def test_each_hap_has_its_own_power_and_noise():
     network = simulator.load_scenario(
         plain([[1e-6, 0], [0, 1e-6]], 1e-3), {"hap_powers.h1": 3, "self_interference": 1e-9}

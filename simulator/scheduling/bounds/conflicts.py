@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     import networkx as nx
 
 # The heaviest clique is found exactly among this many users of highest degree.
-_EXACT_USERS = 80
+_EXACT_USERS = 50
+# And the graph for it is built on this many, those who send longest.
+_GRAPH_USERS = 600
 
 
 def conflicts(links: Links, users: Ints, horizon_s: float) -> "nx.Graph[int]":
@@ -34,9 +36,9 @@ def clique_bound_s(links: Links, users: Ints, horizon_s: float) -> float:
     """The users of a clique must take turns. Any clique gives a bound; the heaviest gives a good one."""
     import networkx as nx
 
-    graph = conflicts(links, users, horizon_s)
-    core = graph.subgraph(sorted(graph, key=lambda user: -len(graph[user]))[:_EXACT_USERS]).copy()
     airtime_s = links.users["airtime_s"]
+    graph = conflicts(links, users[(-airtime_s[users]).argsort(kind="stable")[:_GRAPH_USERS]], horizon_s)
+    core = graph.subgraph(sorted(graph, key=lambda user: -len(graph[user]))[:_EXACT_USERS]).copy()
     scale = 1e6 / airtime_s[users].max()
     nx.set_node_attributes(core, {user: 1 + round(airtime_s[user] * scale) for user in core}, "weight")
     return in_turn_s(links, np.array(sorted(nx.max_weight_clique(core)[0]), dtype=np.int64))

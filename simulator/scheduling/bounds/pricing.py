@@ -36,7 +36,7 @@ def climb(links: Links, memo: Memo, price_s: Floats, users: Ints, slots: Ints, s
         while improved and links.meter[0] < stop:
             improved = False
             for user in users:
-                for leaving in range(size + 1):
+                for leaving in range(size + 1 if links.meter[0] < stop else 0):
                     count = 0
                     for i in range(size):
                         if i != leaving and links.users[slot[i]]["cell"] != links.users[user]["cell"]:
