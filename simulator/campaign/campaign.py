@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.base.errors import InputError, unknown
+from simulator.base.errors import InputError, located, unknown
 from simulator.base.output import PathLike
 from simulator.campaign import statistics
 from simulator.campaign.store import RESULTS, read_campaign_manifest
+from simulator.files.manifest import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,11 +45,13 @@ class Campaign:
 
         count = self.realizations * self.manifest["points"] * len(self.schedulers)
         columns = self.manifest["columns"]
-        return (
-            read_table(self.folder / RESULTS, columns, count)
-            if count
-            else pd.DataFrame(columns=columns).astype(columns)
-        )
+        if not count:
+            return pd.DataFrame(columns=columns).astype(columns)
+        table = read_table(self.folder / RESULTS, columns, count)
+        with located(self.folder / RESULTS):
+            require(set(table["scheduler"]) == set(self.schedulers), "a scheduler")
+            require(set(table["point"]) == set(range(len(self._labels))), "a grid point")
+        return table
 
     def summary(self, metric: str = "length_s") -> "pd.DataFrame":
         """For each grid point and scheduler: median, geometric mean and mean, with 95% intervals."""

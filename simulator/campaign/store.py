@@ -1,6 +1,7 @@
 """A campaign folder: results.csv only grows, and campaign.json says how much of it counts."""
 
 import contextlib
+import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,30 +9,37 @@ from typing import Any
 
 import filelock
 
-from simulator.base.errors import InputError, listed
+from simulator.base.errors import InputError, listed, located
 from simulator.base.output import append_after, csv_text, json_text, write_whole
 from simulator.base.version import VERSION as PACKAGE_VERSION
 from simulator.campaign.executors import Batch
-from simulator.files.source import read_manifest
+from simulator.files.manifest import read_manifest, require
 
 FORMAT, VERSION = "wpcn-campaign", 1
 MANIFEST, RESULTS = "campaign.json", "results.csv"
 _LOCK = ".lock"
-_KINDS = {
-    **dict.fromkeys(("scenario", "vary", "schedulers", "columns", "identity"), dict),
-    **dict.fromkeys(("realizations", "points", "units_done", "bytes_done", "crc32"), int),
+_COUNTS = ("realizations", "points", "units_done", "bytes_done", "crc32")
+_SHAPE = {
+    **dict.fromkeys(_COUNTS, int),
     "target": str,
-    "changes": list,
+    "changes": [[str]],
+    "vary": {str: [str]},
+    "schedulers": {str: str},
+    "columns": {str: {"str", "int64", "Int64", "float64"}},
+    "identity": {str: str},
 }
+_COLUMNS = ("realization", "scheduler", "length_s", "unserved_share", "violations", "rate", "seed", "point", "error")
 
 
 def read_campaign_manifest(folder: Path) -> dict[str, Any]:
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder}: is not a campaign folder: it has no {MANIFEST}")
-    manifest = read_manifest(folder / MANIFEST, FORMAT, VERSION)
-    for key, kind in _KINDS.items():
-        if not isinstance(manifest.get(key), kind) or (kind is int and manifest[key] < (key == "points")):
-            raise InputError(f"{folder / MANIFEST}: is damaged, or was edited: {key!r} is missing or wrong")
+    manifest = read_manifest(folder / MANIFEST, FORMAT, VERSION, _SHAPE)
+    with located(folder / MANIFEST):
+        require(min(manifest[key] for key in _COUNTS) >= 0, "a count")
+        require(0 < manifest["points"] == math.prod(map(len, manifest["vary"].values())), "vary")
+        require(all(len(change) == 2 for change in manifest["changes"]), "changes")
+        require({*_COLUMNS, *manifest["vary"]} <= manifest["columns"].keys(), "columns")
     return manifest
 
 

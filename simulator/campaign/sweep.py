@@ -6,7 +6,7 @@ from numbers import Integral
 from pathlib import Path
 
 from simulator.base import limits
-from simulator.base.errors import InputError
+from simulator.base.errors import InputError, warn
 from simulator.base.output import PathLike
 from simulator.campaign.campaign import Campaign, load_campaign
 from simulator.campaign.design import Schedulers, design
@@ -41,7 +41,7 @@ def sweep(
         if not isinstance(count, Integral) or not 1 <= int(count) <= most:
             raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
     if workers and cluster:
-        raise InputError("give a number of local workers or a cluster, not both")
+        warn("the number of workers is not used: a cluster has its own")
     scenario, folder = load_scenario(target), Path(out)
     study, description = design(scenario, schedulers, vary or {}, rate, scenario._seed(seed), simulate, like_for_like)
     with locked(folder):

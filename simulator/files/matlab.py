@@ -3,8 +3,11 @@
 import dataclasses
 import io
 import json
-import math
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,7 @@ from simulator.model.radio import Radio
 from simulator.model.schedule import COLUMNS, FRAME_COLUMNS, Schedule
 
 VERSION = 1
+_PARSER = Path(__file__).with_name("matlab_parser.py")
 _ARRAYS = (
     *("uplink_gain", "downlink_gain", "demand_bits", "battery_j", "capacity_j"),
     *("hap_power_w", "user_position_m", "hap_position_m"),
@@ -109,24 +113,18 @@ def _bytes(kind: str, variables: dict[str, Any]) -> bytes:
 
 
 def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]) -> dict[str, Any]:
-    content: Any = io.BytesIO(read_bytes(path))
     names = list(known)
-    # SciPy raises many kinds of error on a damaged file.
-    try:
-        listing = scipy.io.whosmat(content)
-        for name, shape, _ in listing:
-            limits.at_most(math.prod(shape) * (name in names), limits.ROWS, f"values in {name}")
-        data = dict(scipy.io.loadmat(content, variable_names=[*names, "format", "version"]))
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError("is a MATLAB 7.3 file; save it again with save(..., '-v7')") from None
-    except Exception as error:
-        raise InputError(f"is not a readable MATLAB file ({error})") from None
+    command = [sys.executable, "-P", str(_PARSER), str(limits.ROWS), *names, "format", "version"]
+    parser = subprocess.run(command, input=read_bytes(path), capture_output=True, check=False)
+    # The pickle is our own parser's, not the user's.
+    answer = "is not a readable MATLAB file" if parser.returncode else pickle.loads(parser.stdout)
+    if isinstance(answer, str):
+        raise InputError(answer)
+    listing, data = answer
     if "format" in data and _texts(data["format"], "format") != [kind]:
         raise InputError(f"is not a {kind} file")
     check_version(_plain(data.get("version", np.array(VERSION))), VERSION)
-    for name, _, _ in listing:
+    for name in listing:
         if name not in data:
             if (alike := closest(name, names)) and alike not in data:
                 raise InputError(f"unknown variable {name!r}; did you mean {alike!r}?")

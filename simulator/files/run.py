@@ -8,19 +8,39 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.base.errors import InputError
+from simulator.base.errors import InputError, located
 from simulator.base.output import PathLike
 from simulator.engine.judge import Violation
 from simulator.engine.recorder import Recorder, Rows
 from simulator.engine.tables import TABLES
 from simulator.files import run_writer
+from simulator.files.manifest import NUMBER, check_shape, read_manifest
 from simulator.files.network_file import load_network
-from simulator.files.source import read_manifest
 from simulator.model.network import Network
+from simulator.model.radio import RATES
 from simulator.model.schedule import Schedule, Unserved
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_SHAPE = {
+    **dict.fromkeys(("complete", "ideal", "stopped"), bool),
+    **dict.fromkeys(("target", "scheduler"), str),
+    "rate": set(RATES),
+    "seed": int,
+    "tolerance": NUMBER,
+    "table_format": {"csv", "parquet"},
+    "bound": dict | None,
+    "rows": dict.fromkeys(TABLES, int),
+    "summary": {"violations": [Violation.__annotations__], "unserved": [Unserved.__annotations__]},
+    "scenario": {
+        "frames": dict.fromkeys(("period_s", "deadline_s"), NUMBER | None),
+        "hardware": dict.fromkeys(("circuit_power_w", "leakage_w", "amplifier_efficiency"), NUMBER),
+        "control": {"energy_margin": NUMBER},
+        "faults": {"outages": list},
+    },
+}
 
 
 class Run:
@@ -137,7 +157,7 @@ class Run:
     def _records(self, name: str, count: str) -> list[dict[str, Any]]:
         quoted: list[dict[str, Any]] = self.summary[name]
         if len(quoted) == self.summary[count]:
-            return quoted
+            return [{column: row[column] for column in TABLES[name]} for row in quoted]
         return [dict(zip(TABLES[name], row, strict=True)) for row in self._rows(name)]
 
 
@@ -148,34 +168,16 @@ def load_run(folder: PathLike) -> Run:
         raise InputError(
             f"{folder}: " + ("is not a run folder: it has no manifest.json" if path.exists() else "no such folder")
         )
-    manifest = read_manifest(path / run_writer.MANIFEST, run_writer.FORMAT, run_writer.VERSION)
-    network = load_network(path / "network.json")
-    _check_manifest(manifest, network, path / run_writer.MANIFEST)
+    manifest = read_manifest(path / run_writer.MANIFEST, run_writer.FORMAT, run_writer.VERSION, _SHAPE)
+    network, summary = load_network(path / "network.json"), manifest["summary"]
+    with located(path / run_writer.MANIFEST):
+        if manifest["bound"] is not None:
+            check_shape(manifest["bound"], {"gap": NUMBER, "lower_bound_s": NUMBER, "binding": str}, "bound")
+        # A summary of nothing shows each figure's type, and what a null stands for.
+        for key, blank in Recorder(network).summary().items():
+            undefined = isinstance(blank, float) and not math.isfinite(blank)
+            if summary.get(key, ...) is None and undefined:
+                summary[key] = blank
+            kind = str | None if blank is None else NUMBER if isinstance(blank, float) else type(blank)
+            check_shape(summary, {key: kind}, "summary")
     return Run(network, manifest, path)
-
-
-def _check_manifest(manifest: dict[str, Any], network: Network, path: Path) -> None:
-    """Check what readers rely on, and turn the summary's nulls back into the NaN that they stood for."""
-
-    def need(table: object, key: str, kind: Any) -> Any:
-        if not isinstance(table, dict) or not isinstance(table.get(key, ...), kind):
-            raise InputError(f"{path}: is damaged, or was edited: {key!r} is missing or of the wrong kind")
-        return table[key]
-
-    kinds = {"complete": bool, "ideal": bool, "target": str, "scheduler": str, "rate": str, "seed": int}
-    for key, kind in (kinds | {"scenario": dict, "tolerance": float | int, "stopped": bool}).items():
-        need(manifest, key, kind)
-    if need(manifest, "table_format", str) not in ("csv", "parquet"):
-        raise InputError(f"{path}: table_format must be csv or parquet")
-    for name in TABLES:
-        need(need(manifest, "rows", dict), name, int)
-    if need(manifest, "bound", dict | None):
-        need(manifest["bound"], "gap", float | int)
-    summary = need(manifest, "summary", dict)
-    for key, blank in Recorder(network).summary().items():
-        if need(summary, key, str | None if blank is None else list if blank == [] else float | int | None) is None:
-            summary[key] = blank if blank is None or math.isinf(blank) else math.nan
-    for name, kind in (("violations", Violation), ("unserved", Unserved)):
-        for row in summary[name]:
-            for field in kind._fields:
-                need(row, field, object if field in row else ())

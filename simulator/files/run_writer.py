@@ -12,8 +12,8 @@ from simulator.base.errors import InputError
 from simulator.base.output import csv_text, json_text, write_whole
 from simulator.engine.recorder import Rows
 from simulator.engine.tables import TABLES
+from simulator.files.manifest import read_manifest
 from simulator.files.network_file import network_text
-from simulator.files.source import read_manifest
 from simulator.model.network import Network
 from simulator.model.schedule import COLUMNS, FRAME_COLUMNS
 

@@ -146,19 +146,7 @@ def read_json(path: PathLike) -> Any:
 
 
 def check_version(version: object, newest: int) -> None:
-    if isinstance(version, bool) or version not in range(1, 10**6) if isinstance(version, int | float) else True:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
         raise InputError(f"version must be a whole number from 1 up, not {version!r:.40}")
-    if version not in range(1, newest + 1):
+    if version > newest:
         raise InputError(f"format version {version} is newer than this release reads ({newest}); upgrade it")
-
-
-def read_manifest(path: Path, kind: str, newest: int) -> dict[str, Any]:
-    """The JSON file that says what a folder is."""
-    manifest = read_json(path)
-    if not isinstance(manifest, dict) or manifest.get("format") != kind:
-        raise InputError(f"{path}: is not a {kind} manifest")
-    try:
-        check_version(manifest.get("version"), newest)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return manifest

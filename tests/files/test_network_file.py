@@ -46,6 +46,14 @@ def test_plain_matlab_variables_count_from_one():
     assert "n.mat: is not a readable MATLAB file" in wpcn("run", "n.mat", status=2).stderr
 
 
+def test_a_matlab_file_that_would_crash_its_parser_is_refused():
+    scipy.io.savemat("n.mat", {"uplink_gain": [[1e-5]]})
+    content = bytearray(Path("n.mat").read_bytes())
+    content[-15] = 0xFF  # the type of the last data element, which SciPy uses as an index unchecked
+    Path("n.mat").write_bytes(content)
+    assert "n.mat: is not a readable MATLAB file" in wpcn("run", "n.mat", status=2).stderr
+
+
 def transposed(text):
     document = json.loads(text)
     for key in ("uplink_gain", "downlink_gain"):

@@ -70,7 +70,8 @@ def test_nothing_is_overwritten_unasked():
     ("name", "change", "message"),
     [
         ("manifest.json", lambda text: text.replace('"version": 1', '"version": 7', 1), "version 7 is newer"),
-        ("manifest.json", lambda text: text.replace('"length_s"', '"x"'), "'length_s' is missing"),
+        ("manifest.json", lambda text: text.replace('"length_s"', '"x"'), "summary.length_s is missing"),
+        ("manifest.json", lambda text: text.replace('"leakage_w": 0.0', '"leakage_w": null'), "hardware.leakage_w"),
         ("manifest.json", lambda text: text[:99], "not valid JSON"),
         ("transmissions.csv", lambda text: text[: text.index("\n") + 1], "it has 0 of its"),
         ("slots.csv", lambda text: text.replace(",", ";"), "slots.csv: is damaged"),
@@ -108,6 +109,13 @@ def test_a_campaign_of_format_1_opens_whole_and_goes_on():
     scenario = simulator.load_scenario("paper", {"cells": 2, "users_per_cell": 3})
     after = simulator.sweep(scenario, ["psa", "crsa"], 4, vary=vary, out="campaign", workers=1).results
     pd.testing.assert_frame_equal(after.iloc[:12], before)
+
+
+@pytest.mark.parametrize(("old", "new"), [('"points": 2', '"points": 3'), ('"1 W"', "1"), ('"crsa": ', '"x": ')])
+def test_a_damaged_campaign_is_refused(old, new):
+    manifest = Path(shutil.copytree(STORED / "campaign", "campaign"), "campaign.json")
+    manifest.write_text(manifest.read_text().replace(old, new))
+    assert "is damaged, or was edited" in wpcn("inspect", "campaign", status=2).stderr
 
 
 def test_the_example_run_opens():
