@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.api.plan import Job, is_built_in, prepare
 from simulator.base import limits
-from simulator.base.errors import InputError
+from simulator.base.errors import InputError, warn
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
 from simulator.scheduling.bounds.certificate import Certificate, certificate, has_paper_form
@@ -73,6 +73,8 @@ def servable(job: Job) -> tuple[State, dict[int, str]]:
 def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: float = 1e-6) -> dict[str, Any] | None:
     """How far a valid schedule can be from the optimum, or None where nothing may be claimed."""
     if not job.conditions.ideal or not len(schedule) or not has_paper_form(schedule, job.rate, tolerance):
+        if every_bound:
+            warn("nothing is certified: bounds hold only for one ideal frame and a schedule of the paper's form")
         return None
     if job.choice.name == "exact" and is_built_in(job):
         from simulator.scheduling.programme import PROVEN

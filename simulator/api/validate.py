@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.api.plan import Job
+from simulator.api.bounds import bound_entry
+from simulator.api.plan import Job, prepare
 from simulator.api.simulate import TOLERANCE, Epilogue, Output, run_engine
 from simulator.base import limits
 from simulator.base.arrays import Floats, require_amount
@@ -65,6 +66,15 @@ def replay_scenario(target: Target | Run) -> Scenario:
     ):
         raise InputError(f"{name}: its scenario no longer gives its network; have its files or its harvester changed?")
     return scenario
+
+
+def certified(run: Run) -> Run:
+    """The same run, with its gap taken from every bound."""
+    if not run.valid or not run.complete or run.gap == 0:
+        return run
+    job = prepare(replay_scenario(run), _REPLAY, run.rate, None)
+    bound = bound_entry(job, run.schedule, True, run.manifest["tolerance"]) if run.manifest["ideal"] else None
+    return Run(run.network, run.manifest | {"bound": bound}, run._source)
 
 
 def validate_in(

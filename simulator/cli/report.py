@@ -1,10 +1,14 @@
 from simulator.cli import options
-from simulator.cli.shell import Answer
+from simulator.cli.shell import Answer, announce_compiling
 
 
-def report(folder: options.Folder, as_json: options.Json = False) -> Answer:
+def report(folder: options.Folder, certify: options.Certify = False, as_json: options.Json = False) -> Answer:
     """Write DIR/report.html: one page that works offline."""
+    from simulator.api.validate import certified
+    from simulator.files.run import Run
     from simulator.views.report import report as write_report
 
-    path = write_report(options.open_folder(folder), folder / "report.html")
+    announce_compiling()
+    subject = options.open_folder(folder)
+    path = write_report(certified(subject) if certify and isinstance(subject, Run) else subject, folder / "report.html")
     return Answer(lambda: [str(path)], lambda: {"file": str(path)})

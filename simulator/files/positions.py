@@ -82,7 +82,7 @@ def _ids(table: Table, found: Found | None, prefix: str) -> list[str]:
         warn(f"{table.path}: has no id column, so its rows are named {prefix}0, {prefix}1, ...")
         return [f"{prefix}{i}" for i in range(len(table.rows))]
     first: dict[str, int] = {}
-    for i, name in enumerate(table.texts(found)):
+    for i, name in enumerate(table.texts(found, nodes=True)):
         if first.setdefault(name, i) != i:
             raise InputError(
                 f"{table.place(i, found)}: duplicate id {name!r}, first on line {table.rows[first[name]].line}"

@@ -19,6 +19,7 @@ from simulator.files.grid import Row, read_grid
 from simulator.files.numbers import Notation, looks_numeric, split_unit
 from simulator.model.network import checked_id
 
+_MARKS = ("#", "# ", "%", "% ")
 Filter = Mapping[str, str | float | Sequence[str | float]]
 
 
@@ -113,8 +114,8 @@ class Table:
 
     def _is_aside(self, cells: list[str]) -> bool:
         """A comment, or the header again where files were joined."""
-        is_comment = cells[0] == "#" or (cells[0].startswith(("# ", "% ")) and len(cells) < len(self.header))
-        return is_comment or cells == self.header
+        is_data = len(cells) >= len(self.header) and any(map(looks_numeric, cells)) if cells[0][:2] in _MARKS else True
+        return not is_data or cells == self.header
 
     def find(self, column: Column) -> Found | None:
         hits = _matches(column, self.header)
@@ -135,13 +136,14 @@ class Table:
     def place(self, row: int, found: Found) -> str:
         return f"{self.path}, line {self.rows[row].line}, column {found.header!r}"
 
-    def texts(self, found: Found, *, blanks: bool = False) -> list[str]:
+    def texts(self, found: Found, *, blanks: bool = False, nodes: bool = False) -> list[str]:
+        """A column of ids. Where they define `nodes`, a row of totals is refused."""
         cells = [unicodedata.normalize("NFC", unguard(row.cells[found.position])) for row in self.rows]
         if not blanks and "" in cells:
             raise InputError(f"{self.place(cells.index(''), found)}: is empty")
         for name in filter(None, dict.fromkeys(cells)):
             try:
-                checked_label(name)
+                checked_label(name) if nodes else checked_id(name, "the")
             except InputError as error:
                 raise InputError(f"{self.place(cells.index(name), found)}: {error}") from None
         return cells

@@ -55,7 +55,8 @@ def _run_page(run: Run) -> tuple[str, str]:
 
     why = explain(run)
     facts = "".join(
-        f"<dt>{html.escape(name)}</dt><dd>{html.escape(text)}</dd>" for name, text in summary.run_facts(run)
+        f"<dt>{html.escape(name)}</dt><dd>{html.escape(text)}</dd>"
+        for name, text in (*summary.run_facts(run), *summary.condition_facts(run))
     )
     tables = [run_sheets.slots_sheet(why, 300), run_sheets.users_sheet(run, 2000)]
     pictures = ""

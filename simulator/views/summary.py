@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.base.errors import listed
 from simulator.base.text import counted
 from simulator.base.units import decibels, show
+from simulator.model.conditions import Control, Frames, Hardware
 
 if TYPE_CHECKING:
     from simulator.api.plan import Job
@@ -109,6 +110,18 @@ def run_facts(run: "Run") -> Facts:
         needed = f"; needs {decibels(run.network.radio.required_sinr):.2f} dB" if run.rate == "constant" else ""
         energy = f"{joules(s['worst_energy_margin_j'])} ({s['worst_energy_margin_user']})"
         yield "worst", f"energy margin {energy}, SINR {s['worst_sinr_db']:.2f} dB ({s['worst_sinr_user']}{needed})"
+
+
+def condition_facts(run: "Run") -> Facts:
+    """The keys that take a run beyond the ideal frame, under their SI names."""
+    keys = run.manifest["scenario"]
+    for section, default in (("frames", Frames()), ("hardware", Hardware()), ("control", Control())):
+        changed = {key: value for key, value in keys[section].items() if value not in (None, vars(default).get(key))}
+        if changed:
+            yield f"[{section}]", ", ".join(f"{key} = {value}" for key, value in changed.items())
+    if run.network.hap_power_w is not None:
+        powers = zip(run.network.hap_ids, run.network.hap_power_w.tolist(), strict=True)
+        yield "HAP power", listed((f"{hap}: {show(power_w, 'W')}" for hap, power_w in powers), 12)
 
 
 def run_lines(run: "Run", every_violation: bool = False) -> list[str]:

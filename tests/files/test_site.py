@@ -81,6 +81,7 @@ def test_a_gain_matrix_in_db_or_linear_with_or_without_labels(text):
         (NODES, {"positions": "f.csv", "haps": "A"}, "line 6: unknown HAP 'B'"),
         (NODES.replace("3,0,0", ",0,0"), {"positions": "f.csv", "haps": "A,B"}, "line 5: node 'b' lacks a coordinate"),
         (NODES.replace("_nj", ""), {"positions": "f.csv", "haps": "A,B"}, "'battery' needs a unit"),
+        (NODES + "Total,32,6,8,,\n", {"positions": "f.csv", "haps": "A,B"}, "'Total' looks like a row of totals"),
         ("id,x,y\na,0,0\n", {"positions": "f.csv"}, "say where the HAPs are"),
         ("id,x,y\na,0,0\nb,0,0\n", {"positions": "f.csv", "hap_count": 2}, "among 1 distinct"),
         ("src,dst,channel,rssi\na,A,11,-40\na,A,12,-50\n", {"links.file": "f.csv", "haps": "A"}, "never blended"),

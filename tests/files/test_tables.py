@@ -100,6 +100,10 @@ def test_units_in_headers_and_cells():
     assert schedule.power_w.tolist() == pytest.approx([1e-4, 1e-3])
 
 
+def test_a_comment_is_skipped_but_an_id_that_looks_like_one_is_not():
+    assert schedule_from(HEAD + "# run 2\n#,0,1,1\n# d,1,1,1\n").user == ("#", "# d")
+
+
 def test_a_thousands_separator_is_read_where_the_table_shows_that_it_is_one():
     assert schedule_from('user,start_us,duration_s,power_w\nu0,"1,500",0.5,1\n').start_s.tolist() == [1.5e-3]
     assert schedule_from("user;start_s;duration_s;power_w\nu0;1,500;0,5;1\n").start_s.tolist() == [1.5]
@@ -145,7 +149,6 @@ HEAD = "user,start_s,duration_s,power_w\n"
         ("user,start_s,duration_s,power_MW\nu0,0,1,1\n", "did you mean 'mW'"),
         ("user,start_s,duration_s,power_w,power_w\nu0,0,1,1,2\n", "both 'power_w' and 'power_w'"),
         ("slot," + HEAD + "0.5,u0,0,1,1\n", "whole number"),
-        (HEAD + "u0,0,1,1\nTotal,0,1,1\n", "line 3, column 'user': 'Total' looks like a row of totals"),
         ("PK\x03\x04 not really", "not a readable .xlsx"),
         ("\x89PNG\0\0 and so on, for a while", "not a text file"),
     ],
@@ -172,7 +175,7 @@ def test_limits(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_awkward_ids_stay_text_and_read_back(kind):
-    ids = ["=1+1", "[red]x", "007", "NA", "'=a", "-3", "@b", 'a,"b"', "'c", "# d", ":smile:"]
+    ids = ["=1+1", "[red]x", "007", "NA", "'=a", "-3", "@b", 'a,"b"', "'c", "# d", ":smile:", "sum"]
     simulator.save_network(plain([[1e-6]] * len(ids), user_ids=ids), "net.json")
     wpcn("run", "net.json", "--out", "run", "--set", f"format={kind}")
     run = simulator.load_run("run")

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import pytest
 
 import simulator
-from tests.support import plain, wpcn, wpcn_json
+from tests.support import EXPECTED, REFERENCE, plain, wpcn, wpcn_json
 
 
 @pytest.mark.parametrize(
@@ -18,6 +20,16 @@ def test_what_binds_a_slot(network, scheduler, binds, user):
     why = simulator.explain(simulator.simulate(network, scheduler))
     assert why.slots[["binds", "binding_user"]].to_numpy().tolist() == [[binds, user]]
     assert why.bottleneck == user
+
+
+def test_every_command_shows_the_gap_and_certify_narrows_it():
+    network = REFERENCE / "crowded-4x4-a.json"
+    gap = EXPECTED["crowded-4x4-a"]["psa"] / EXPECTED["crowded-4x4-a"]["optimum_continuous"] - 1
+    assert wpcn_json("run", network, "--out", "run")["gap"] > 2 * gap
+    for command in (("run", network), ("plan", network), ("validate", "run", "run/schedule.csv")):
+        assert wpcn_json(*command, "--certify")["gap"] == pytest.approx(gap, rel=1e-5)
+    for flags, claim in (((), "of optimal (cell bound)"), (("--certify",), "within 4% of optimal (covering bound)")):
+        assert claim in Path(wpcn_json("report", "run", *flags)["file"]).read_text("utf-8")
 
 
 def test_the_causes_add_up_to_the_length_and_name_the_starved_user():

@@ -31,7 +31,7 @@ def opened(browser, run):
     with browser.new_page(viewport={"width": 1200, "height": 1600}) as page:
         page.set_default_timeout(90_000)
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda r: r.url == address or r.url.startswith("data:") or trouble.append(r.url))
         page.goto(address)
         page.wait_for_selector("body[data-ready]")
@@ -80,4 +80,5 @@ def test_500_users(browser):
 def test_many_frames_with_an_outage(browser):
     with opened(browser, simulator.simulate(EXAMPLES / "outage.toml")) as page:
         assert "HAP dark" in page.locator("#chart text").all_text_contents()
+        assert "sleep_power_w = 6e-08" in page.inner_text("dl")
         assert page.locator("img").count() == 2
