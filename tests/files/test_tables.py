@@ -110,7 +110,8 @@ def test_a_thousands_separator_is_read_where_the_table_shows_that_it_is_one():
 
 
 def test_guesses_are_announced():
-    Path("s.csv").write_bytes(SCHEDULE.replace("kühl", "センサー温度").encode("cp932"))
+    title = "これは工場のセンサーのために作った送信の計画です。時間は秒で、電力はワットで書いてあります。\n"
+    Path("s.csv").write_bytes((title + SCHEDULE.replace("kühl", "センサー温度")).encode("cp932"))
     with pytest.warns(simulator.InputWarning, match="cp932"):
         assert simulator.load_schedule("s.csv").user[2] == "センサー温度"
     with pytest.warns(simulator.InputWarning, match="'start' states no unit"):
