@@ -3,6 +3,7 @@
 import itertools
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from benchmarks.baseline import baseline_plan_s
 from benchmarks.measure import WPCN, print_table, process
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
+# As in the command, so that one worker in this process is not slower than it need be.
+_SAME_SETTINGS = "from simulator.base.process import relax_garbage_collection as relax; relax()"
 
 
 def campaigns(folder):
@@ -19,19 +22,22 @@ def campaigns(folder):
     def sweep(workers, realizations):
         out = str(folder / f"sweep-{next(names)}")
         call = f"sweep('paper', ['crsa', 'psa', 'mpa', 'mcns'], {realizations}, workers={workers}, out={out!r})"
-        return process(sys.executable, "-c", f"from simulator import sweep; {call}")
+        return process(sys.executable, "-c", f"{_SAME_SETTINGS}; from simulator import sweep; {call}")
 
     sweep(1, 2)  # compile first
     few_bytes = sweep(1, 6_000)[1]
-    (one_s, many_bytes), (two_s, _) = np.min([[sweep(workers, 60_000) for workers in (1, 2)] for _ in range(3)], axis=0)
-    yield (
-        "60,000 realizations: speed-up of two workers over one",
-        f"{two_s:.1f} s",
-        f"{one_s:.1f} s",
-        one_s / two_s,
-        "≥",
-        1.8,
-    )
+    turns = []
+    for _ in range(3):
+        (one_s, many_bytes), (two_s, _) = sweep(1, 60_000), sweep(2, 60_000)
+        # What the machine itself allows: two processes that share nothing, with half the work each.
+        with ThreadPoolExecutor(2) as pool:
+            apart_s = max(time_s for time_s, _ in pool.map(sweep, [1, 1], [30_000, 30_000]))
+        turns.append((one_s / two_s, one_s, two_s, one_s / apart_s))
+    # The machine's speed drifts, so only neighbouring runs are compared.
+    ratio, one_s, two_s, _ = sorted(turns)[1]
+    ours, apart = (", ".join(f"{turn[i]:.2f}" for turn in turns) for i in (0, 3))
+    what = f"two workers over one, 60,000 realizations (turns: {ours}; two separate processes: {apart})"
+    yield what, f"{two_s:.1f} s", f"{one_s:.1f} s", ratio, "≥", 1.8
     sizes = (f"{size / 1e6:.0f} MB" for size in (many_bytes, few_bytes))
     yield "peak memory at 60,000 realizations, over 6,000", *sizes, many_bytes / few_bytes, "≤", 1.2
     figures_s, unit_s = process(sys.executable, SCENARIOS / "paper_figures.py", "--out", folder)[0], baseline_plan_s()

@@ -17,7 +17,7 @@ def process(*command, env=None):
         peak_bytes = 0
         while child.poll() is None:
             peak_bytes = max(peak_bytes, _high_water_bytes(child.pid))
-            time.sleep(0.002)
+            time.sleep(0.002 + (time.perf_counter() - start_s) / 500)  # seldom, or it would compete for a core
     assert child.returncode == 0, command
     return time.perf_counter() - start_s, peak_bytes
 

@@ -6,7 +6,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -19,8 +18,9 @@ from simulator.base.errors import InputError, warn
 from simulator.base.output import csv_text
 from simulator.base.version import VERSION
 from simulator.campaign.study import Study
+from simulator.campaign.worker import start_worker
 
-_BATCH_S = 0.3
+_BATCH_S = 0.8
 _MOST_DEATHS = 3
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
@@ -116,19 +116,6 @@ def _packed(study: Study) -> bytes:
             raise InputError(f"a scheduler or harvester cannot be sent to workers ({error}); use one worker") from None
 
 
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, keep its standard output clean, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(2, 1)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 @contextlib.contextmanager
 def _held_interrupts() -> Iterator[None]:
     """A worker that is born in here inherits the hold, so Ctrl-C cannot hit it while it imports."""
@@ -152,7 +139,7 @@ def _local(study: Study, workers: int | None) -> Iterator[Pool]:
         return
     task = functools.partial(_compute_packed, _packed(study), VERSION)
     limits = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS} | {"VECLIB_MAXIMUM_THREADS": "1"}
-    executor = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=limits)
+    executor = loky.ProcessPoolExecutor(count, initializer=start_worker, initargs=(os.getpid(),), env=limits)
 
     def submit(first: int, stop: int) -> Any:
         with _held_interrupts():

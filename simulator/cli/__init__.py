@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from simulator.base.process import relax_garbage_collection
 from simulator.base.version import VERSION
 from simulator.cli import bound, fit, init, inspect, plan, plot, report, run, sweep, validate
 from simulator.cli.shell import guarded
@@ -55,10 +56,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Numba's imports make many lasting objects. Searching them for cycles, again and again at
-    # the default threshold and once more at exit, would be a fifth of a short run.
-    gc.set_threshold(50_000)
+    relax_garbage_collection()
     try:
         app(prog_name="wpcn")
     finally:
-        gc.freeze()
+        gc.freeze()  # spares a last search at exit
