@@ -240,9 +240,10 @@ def test_an_interrupted_run_opens_and_is_marked_incomplete(kind, how):
     ) as process:
         try:
             wait_until(lambda: Path("run/manifest.json").exists() and simulator.load_run("run").summary["frames"] > 1)
-        finally:
             process.send_signal(how)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
+            assert "Traceback" not in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     run = simulator.load_run("run")
     assert not run.complete
     assert len(run.frames) == run.summary["frames"]
