@@ -16,6 +16,7 @@ from simulator.base.output import PathLike
 from simulator.engine.replay import ReplayController
 from simulator.engine.world import World
 from simulator.files.run import Run, load_run
+from simulator.files.run_writer import MANIFEST
 from simulator.files.scenario import Scenario, Target, load_scenario, scenario_from_dict
 from simulator.files.schedule_file import load_schedule
 from simulator.model.cautions import warn_about
@@ -49,7 +50,7 @@ def validate(
 
 
 def replay_scenario(target: Target | Run) -> Scenario:
-    if isinstance(target, str | Path) and (Path(target) / "manifest.json").is_file():
+    if isinstance(target, str | Path) and (Path(target) / MANIFEST).is_file():
         target = load_run(target)
     if not isinstance(target, Run):
         return load_scenario(target)
@@ -70,10 +71,10 @@ def replay_scenario(target: Target | Run) -> Scenario:
 
 def certified(run: Run) -> Run:
     """The same run, with its gap taken from every bound."""
-    if not run.valid or not run.complete or run.gap == 0:
+    if not (run.valid and run.complete and run.manifest["ideal"]) or run.gap == 0:
         return run
     job = prepare(replay_scenario(run), _REPLAY, run.rate, None)
-    bound = bound_entry(job, run.schedule, True, run.manifest["tolerance"]) if run.manifest["ideal"] else None
+    bound = bound_entry(job, run.schedule, True, run.manifest["tolerance"])
     return Run(run.network, run.manifest | {"bound": bound}, run._source)
 
 
@@ -113,11 +114,10 @@ def validate_in(
 
     def epilogue(world: World) -> dict[str, Any]:
         kinds = {violation["kind"] for violation in world.recorder.summary()["violations"]}
-        most = (
-            _rounding(rows, job.rate == "constant" and "cell" not in kinds and _whole_demands(rows, job))
-            if kinds
-            else 0.0
-        )
+        if not kinds:
+            return {"passes_at_tolerance": None}
+        exact_times = job.rate == "constant" and "cell" not in kinds and _whole_demands(rows, job)
+        most = _rounding(rows, exact_times)
         return {"passes_at_tolerance": next((t for t in _LOOSER if tolerance < t <= most and passes(t)), None)}
 
     return replay(scenario, job, rows, name, tolerance, output, epilogue)

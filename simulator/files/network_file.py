@@ -4,7 +4,6 @@ import dataclasses
 import json
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from simulator.base import limits
 from simulator.base.arrays import Floats, require_amount
 from simulator.base.errors import InputError, closest, located, unknown, warn
 from simulator.base.output import PathLike, write_whole
-from simulator.files.source import check_version, read_json
+from simulator.files.source import check_version, is_matlab, read_json
 from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
 from simulator.model.network import Network, harvester_groups
 from simulator.model.radio import Radio
@@ -24,7 +23,7 @@ _PARTS = ("radio", "harvester", "haps", "users", "uplink_gain", "downlink_gain")
 
 def load_network(path: PathLike) -> Network:
     """Read a network from JSON, or from a MATLAB `.mat` file."""
-    if Path(path).suffix.lower() == ".mat":
+    if is_matlab(path):
         from simulator.files.matlab import read_network
 
         return read_network(path)
@@ -35,7 +34,7 @@ def load_network(path: PathLike) -> Network:
 
 def save_network(network: Network, path: PathLike, *, overwrite: bool = True) -> None:
     """Write a network as JSON, or as a MATLAB file if the name ends in `.mat`."""
-    if Path(path).suffix.lower() == ".mat":
+    if is_matlab(path):
         from simulator.files.matlab import network_bytes
 
         write_whole(path, network_bytes(network), overwrite=overwrite)

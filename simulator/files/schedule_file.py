@@ -1,10 +1,9 @@
 """Reading anybody's schedule."""
 
-from pathlib import Path
-
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, located, warn
 from simulator.base.output import PathLike, write_whole
+from simulator.files.source import is_matlab
 from simulator.files.table import Column, Found, Table
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule
@@ -24,7 +23,7 @@ _OPTIONAL = {
 
 def load_schedule(path: PathLike, network: Network | None = None) -> Schedule:
     """Read a schedule from a table or a MATLAB file. With a network, its users are checked too."""
-    if Path(path).suffix.lower() == ".mat":
+    if is_matlab(path):
         from simulator.files.matlab import read_schedule
 
         return read_schedule(path, network)
@@ -51,7 +50,7 @@ def load_schedule(path: PathLike, network: Network | None = None) -> Schedule:
 
 def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = True) -> None:
     """Write a schedule as CSV, or as a MATLAB file if the name ends in `.mat`."""
-    if Path(path).suffix.lower() == ".mat":
+    if is_matlab(path):
         from simulator.files.matlab import schedule_bytes
 
         write_whole(path, schedule_bytes(schedule), overwrite=overwrite)

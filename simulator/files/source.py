@@ -25,6 +25,10 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 
 
+def is_matlab(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".mat"
+
+
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     """A file's content, unpacked if it is gzipped."""
     file = Path(path)

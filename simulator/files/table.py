@@ -19,7 +19,7 @@ from simulator.files.grid import Row, read_grid
 from simulator.files.numbers import Notation, looks_numeric, split_unit
 from simulator.model.network import checked_id
 
-_MARKS = ("#", "# ", "%", "% ")
+_COMMENT_STARTS = ("#", "# ", "%", "% ")
 Filter = Mapping[str, str | float | Sequence[str | float]]
 
 
@@ -114,8 +114,12 @@ class Table:
 
     def _is_aside(self, cells: list[str]) -> bool:
         """A comment, or the header again where files were joined."""
-        is_data = len(cells) >= len(self.header) and any(map(looks_numeric, cells)) if cells[0][:2] in _MARKS else True
-        return not is_data or cells == self.header
+        if cells == self.header:
+            return True
+        if cells[0][:2] not in _COMMENT_STARTS:
+            return False
+        could_be_data = len(cells) >= len(self.header) and any(map(looks_numeric, cells))
+        return not could_be_data
 
     def find(self, column: Column) -> Found | None:
         hits = _matches(column, self.header)

@@ -17,13 +17,12 @@ from simulator.views import campaign_sheets, gallery, run_figures, run_sheets, s
 from simulator.views.explain import explain
 from simulator.views.sheets import as_html
 from simulator.views.style import Drawing, rendered
-from simulator.views.timeline import Timeline, extremes, spans_decades
+from simulator.views.timeline import MOST_MARKS, Timeline, extremes, spans_decades
 
 if TYPE_CHECKING:
     from simulator.campaign.campaign import Campaign
 
 _MOST_POINTS = 120_000
-_MOST_MARKS = 2_000
 
 
 def report(subject: "Run | Campaign", path: PathLike) -> Path:
@@ -90,7 +89,7 @@ def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
         user: (t[kept := extremes(t, e, buckets)].tolist(), e[kept].tolist()) for user, (t, e) in line.traces.items()
     }
     sent = run.transmissions
-    kept = np.union1d(*(extremes(sent["start_s"], sent[name], _MOST_MARKS) for name in ("sinr_db", "energy_margin_j")))
+    kept = np.union1d(*(extremes(sent["start_s"], sent[name], MOST_MARKS) for name in ("sinr_db", "energy_margin_j")))
     violations = sorted(run.violations, key=lambda v: bool(v.caused_by))[:500]
     peaks_j = [max(levels_j) for _, levels_j in traces.values() if max(levels_j) > 0]
     browned = line.brown_outs()
@@ -110,7 +109,7 @@ def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
         ),
         "threshold_db": decibels(network.radio.required_sinr) if run.rate == "constant" else None,
         "outages": line.outages()[:500],
-        "brown_outs": _columns(browned.iloc[:: len(browned) // _MOST_MARKS + 1], ("subject", "time_s")),
+        "brown_outs": _columns(browned.iloc[:: len(browned) // MOST_MARKS + 1], ("subject", "time_s")),
         "violations": [violation._asdict() for violation in violations],
         "violation_count": run.summary["violation_count"],
     }

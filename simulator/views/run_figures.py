@@ -19,10 +19,9 @@ from simulator.files.run import Run
 from simulator.views import style
 from simulator.views.explain import explain
 from simulator.views.style import COLOURS, QUIET, TROUBLE, literal
-from simulator.views.timeline import Timeline, deadline_s, extremes
+from simulator.views.timeline import MOST_MARKS, Timeline, deadline_s, extremes
 
 Window = tuple[float, float] | None
-_MOST_MARKS = 2000
 
 
 def battery(
@@ -65,7 +64,7 @@ def battery(
         ([m for m in browned if not run.manifest["ideal"]], "v", "brown-out"),
     ):
         marks = [(user, time_s) for user, time_s in marks if user in traces]
-        if marks := marks[:: len(marks) // _MOST_MARKS + 1]:
+        if marks := marks[:: len(marks) // MOST_MARKS + 1]:
             levels_j = [np.interp(time_s, *line.traces[user]) for user, time_s in marks]
             places = line.place([time_s for _, time_s in marks])
             ax.plot(places, levels_j, marker, color=TROUBLE, markersize=4, clip_on=False, label=name)
@@ -198,7 +197,7 @@ def _per_slot(run: Run, ax: Axes, column: str, window_s: Window) -> Axes:
     for delivered, marker, colour, name in ((True, "o", COLOURS[0], None), (False, "x", TROUBLE, "failed")):
         rows = sent[sent["delivered"] == delivered]
         if len(rows):
-            rows = rows.iloc[extremes(rows["slot"], rows[column], _MOST_MARKS)]
+            rows = rows.iloc[extremes(rows["slot"], rows[column], MOST_MARKS)]
             size = 3 if len(sent) < 500 else 1.2
             ax.plot(
                 rows["slot"],

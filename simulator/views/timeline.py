@@ -12,6 +12,7 @@ from simulator.base.errors import InputError, unknown
 from simulator.files.run import Run
 
 AXES = ("auto", "time", "log", "slot")
+MOST_MARKS = 2000
 _MOST_SLOTS_BY_DEFAULT = 400
 
 
