@@ -11,6 +11,7 @@ from simulator.base.errors import chosen, warn
 from simulator.base.notebook import Shown
 from simulator.base.units import show
 from simulator.model.cautions import warn_about
+from simulator.model.conditions import UNFORESEEN
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit, without
@@ -97,10 +98,7 @@ def cycle(
 def cycle_job(target: "Target", rate: str | None, seed: int | None, effort: float | None) -> Job:
     job = prepare(target, Choice("cycle", None), rate, seed, effort)
     if not job.conditions.foreseeable:
-        warn(
-            "a cycle leaves out outages, estimation error, random traffic and changes of ambient harvest; "
-            "run the scheduler cycle to see their effect"
-        )
+        warn(f"a cycle leaves out {UNFORESEEN}; run the scheduler cycle to see their effect")
     return job
 
 

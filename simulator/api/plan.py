@@ -10,7 +10,7 @@ from simulator.api.job import IDEAL, Job, prepare
 from simulator.base.arrays import require_amount
 from simulator.base.errors import chosen, warn
 from simulator.base.units import show
-from simulator.model.conditions import DUPLEXES
+from simulator.model.conditions import DUPLEXES, UNFORESEEN
 from simulator.model.network import Network, each
 from simulator.model.radio import checked_rate
 from simulator.model.schedule import Schedule
@@ -41,10 +41,7 @@ def plan(
 
 def plan_job(job: Job) -> Schedule:
     if not job.conditions.foreseeable:
-        warn(
-            "a plan leaves out outages, estimation error, random traffic and changes of ambient harvest; "
-            "simulate to see their effect"
-        )
+        warn(f"a plan leaves out {UNFORESEEN}; simulate to see their effect")
     scheduler = job.choice.start(job.seed, job.effort)
     if isinstance(scheduler, Planner) and can_plan_ahead(job.network, job.conditions):
         return as_schedule(job.network, job.rate, *plan_ahead(job.network, scheduler, job.rate, job.conditions))

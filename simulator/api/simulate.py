@@ -19,7 +19,7 @@ from simulator.model.schedule import Schedule
 from simulator.scenario.scenario import Target, load_scenario
 from simulator.scheduling.catalogue import SchedulerLike
 from simulator.scheduling.dispatch import Dispatcher
-from simulator.storage import run_writer
+from simulator.storage import run_manifest, run_writer
 from simulator.storage.run import Run, load_run
 
 Epilogue = Callable[[World], dict[str, Any]]
@@ -149,8 +149,8 @@ def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
     del resolved["run"]["scheduler"]
     resolved["frames"]["count"] = job.conditions.frames.count
     return {
-        "format": run_writer.FORMAT,
-        "version": run_writer.VERSION,
+        "format": run_manifest.FORMAT,
+        "version": run_manifest.VERSION,
         "package_version": VERSION,
         "complete": False,
         "stopped": False,

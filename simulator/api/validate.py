@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator.api.bounds import bound_entry
 from simulator.api.job import Job, prepare
+from simulator.api.rounding import explaining_tolerance
 from simulator.api.simulate import QUIET, Epilogue, Output, run_engine
 from simulator.base import limits
 from simulator.base.arrays import Floats, require_amount
@@ -25,11 +26,9 @@ from simulator.model.schedule import Schedule
 from simulator.scenario.scenario import Scenario, Target, blueprint_of, scenario_from_dict
 from simulator.scheduling.catalogue import Choice
 from simulator.storage.run import Run, kept_draws, load_run, with_entries
-from simulator.storage.run_writer import MANIFEST, duplex_of
+from simulator.storage.run_manifest import MANIFEST, duplex_of
 from simulator.storage.schedules import load_schedule
 
-_LOOSER = (1e-5, 1e-4, 1e-3, 1e-2)
-_TYPED_DIGITS = 9
 _REPLAY = Choice("replay", None)
 
 
@@ -139,11 +138,7 @@ def validate_in(
 
     def epilogue(world: World) -> dict[str, Any]:
         kinds = {violation["kind"] for violation in world.recorder.summary()["violations"]}
-        if not kinds:
-            return {"passes_at_tolerance": None}
-        exact_times = job.rate == "constant" and "cell" not in kinds and _whole_demands(rows, job)
-        most = _rounding(rows, exact_times)
-        return {"passes_at_tolerance": next((t for t in _LOOSER if tolerance < t <= most and passes(t)), None)}
+        return {"passes_at_tolerance": explaining_tolerance(job, rows, kinds, tolerance, passes) if kinds else None}
 
     return replay(job, rows, name, tolerance, output, epilogue, ends_s)
 
@@ -197,31 +192,3 @@ def _note_delay(schedule: Schedule, delay_s: float, name: str) -> None:
                 f"{name}: a replay keeps its own times, and these leave less than control.delay = "
                 f"{show(delay_s, 's')} before a slot"
             )
-
-
-def _whole_demands(schedule: Schedule, job: Job) -> bool:
-    """Whether every row lasts its user's D/r."""
-    network = job.network
-    demand_bits = network.demand_bits[[network.user_index(user) for user in schedule.user]]
-    return np.allclose(schedule.duration_s * network.radio.constant_rate_bps, demand_bits, rtol=1e-9, atol=0)
-
-
-def _rounding(schedule: Schedule, exact_times: bool) -> float:
-    """The largest tolerance that the number of digits in a schedule could explain.
-
-    Times such as 0.002 s are short but exact at constant rate, so there they explain only overlaps.
-    """
-    most = _precision(schedule.power_w)
-    if not exact_times:
-        real = schedule.duration_s > 0
-        # A start's last digit can be a large part of a short transmission.
-        leverage = (schedule.start_s[real] / schedule.duration_s[real]).max(initial=1.0)
-        most = max(most, _precision(schedule.duration_s), _precision(schedule.start_s) * leverage)
-    return 10 * most
-
-
-def _precision(values: Floats) -> float:
-    """The relative size of the last typed digit; zero for numbers that a program wrote in full."""
-    written = [f"{value:.14e}".partition("e")[0].replace(".", "").rstrip("0") for value in values[:2000].tolist()]
-    digits = max(map(len, written), default=0)
-    return 10.0 ** (1 - max(digits, 3)) if 1 < digits <= _TYPED_DIGITS else 0.0

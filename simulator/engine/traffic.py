@@ -29,7 +29,7 @@ class Queue:
         self.delay_bit_s = 0.0
         # The age of information counts from the arrival of the newest batch that was delivered whole.
         self.fresh = self._aged = self.updates = self.on_time = self._newest = 0
-        self.age_s2 = self.peaks_s = self.peak_s = self._highest_s = 0.0
+        self.age_s2 = self.peaks_s = self._frame_peak_s = self._peak_s = 0.0
         self._batches: deque[tuple[int, float]] = deque()
 
     def offer(self, bits: float, now: int) -> None:
@@ -63,7 +63,7 @@ class Queue:
         """Book the age up to now, and return it."""
         age_s = (now - self.fresh) * TICK_S
         if now > self._aged:
-            self.age_s2, self.peak_s, self._aged = self.area_s2(now), max(self.peak_s, age_s), now
+            self.age_s2, self._frame_peak_s, self._aged = self.area_s2(now), max(self._frame_peak_s, age_s), now
         return age_s
 
     def area_s2(self, now: int) -> float:
@@ -73,8 +73,8 @@ class Queue:
     def close_frame(self, now: int) -> tuple[Any, ...]:
         """The last fields of its `Totals`."""
         self.age(now)
-        peak_s, self.peak_s, self._highest_s = self.peak_s, 0.0, max(self._highest_s, self.peak_s)
-        return now * TICK_S, self.age_s2, self.peaks_s, self.updates, self._highest_s, peak_s
+        frame_peak_s, self._frame_peak_s, self._peak_s = self._frame_peak_s, 0.0, max(self._peak_s, self._frame_peak_s)
+        return now * TICK_S, self.age_s2, self.peaks_s, self.updates, self._peak_s, frame_peak_s
 
     def drop(self) -> None:
         self.dropped_bits += self.queued_bits

@@ -153,9 +153,7 @@ class Environment(gymnasium.Env[Observation, Ints]):
         return self._seats.action(job.network, slot.users if isinstance(slot, Slot) else ())
 
     def scheduler(self, policy: Any) -> Scheduler:
-        """A function of the observation (and of `mask`, if it has that parameter) or a model with `predict`, for any
-        run.
-        """
+        """A scheduler from a model with `predict`, or from a function of the observation and, if it likes, `mask`."""
         return Policy(policy, Seats(self._seats.cells, self._seats.width), self._job.rate)
 
     def _started(self) -> Simulation:

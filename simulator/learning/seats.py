@@ -44,9 +44,7 @@ class Seats:
         return observation, mask
 
     def slot(self, state: State, action: Any) -> Slot:
-        """Picks that are not waiting are ignored, and the slowest go until the rest fit. With none, the quickest
-        goes.
-        """
+        """The picks who are waiting, less the slowest until the rest fit; or else the quickest user alone."""
         picks = np.asarray(action)
         if picks.shape != (self.cells,) or picks.dtype.kind not in "iuf":
             raise InputError(f"an action is one whole number for each of {self.cells} cells, not {action!r:.80}")

@@ -11,7 +11,8 @@ from simulator.base.errors import InputError, located, unknown
 from simulator.scenario import settings
 from simulator.scenario.keys import spelt_out
 from simulator.scenario.settings import Settings
-from simulator.tables.source import check_nesting, check_version, read_text, syntax_hint
+from simulator.tables.documents import check_nesting, check_version, syntax_hint
+from simulator.tables.source import read_text
 
 PRESETS = ("paper", "balanced", "charged", "lab")
 

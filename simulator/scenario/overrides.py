@@ -14,7 +14,7 @@ import numpy as np
 from simulator.base.errors import InputError, listed
 from simulator.scenario.keys import Section, dotted_keys, field_of, field_value, inner_section, short, unknown_key
 from simulator.scenario.settings import Settings
-from simulator.tables.source import check_nesting
+from simulator.tables.documents import check_nesting
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:

@@ -1,6 +1,4 @@
-"""The bound of the hardest group of neighbouring cells. It helps where there are too many cells to prove anything of
-all.
-"""
+"""The bound of the hardest group of neighbouring cells, for when there are too many cells to prove one of all."""
 
 from collections.abc import Iterator
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.base.errors import InputError, located
-from simulator.tables.source import check_version, read_json
+from simulator.tables.documents import check_version, read_json
 
 NUMBER = float | int
 

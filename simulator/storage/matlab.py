@@ -18,8 +18,8 @@ from simulator.model.network import Network
 from simulator.model.radio import Radio, stated
 from simulator.model.schedule import ALL_COLUMNS, COLUMNS, Schedule
 from simulator.storage import network_json
+from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
-from simulator.tables.source import check_version
 
 VERSION = 1
 _ARRAYS = (

@@ -1,5 +1,6 @@
 """Network JSON, in and out."""
 
+import base64
 import dataclasses
 import json
 import math
@@ -15,10 +16,12 @@ from simulator.base.output import PathLike
 from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
 from simulator.model.network import Network, harvester_groups
 from simulator.model.radio import OPTIONAL, Radio, stated
-from simulator.tables.source import check_version, read_json
+from simulator.tables.documents import check_version, read_json
 
 FORMAT, VERSION = "wpcn-network", 2
 _PARTS = ("radio", "harvester", "haps", "users", "uplink_gain", "downlink_gain")
+# With more, gains in decimals could outgrow the limit on a file, so each row is packed.
+_MOST_PLAIN_LINKS = 4_000_000
 
 
 def read_network(path: PathLike) -> Network:
@@ -51,7 +54,7 @@ def network_text(network: Network) -> str:
     radio = stated(network.radio)
     if "rates" in radio:
         radio["rates"] = [{"rate_bps": bps, "sinr": sinr} for bps, sinr in radio["rates"]]
-    parts = (radio, common, haps, users, network.uplink_gain.tolist(), network.downlink_gain.tolist())
+    parts = (radio, common, haps, users, *map(_rows, (network.uplink_gain, network.downlink_gain)))
 
     def text(part: object) -> str:
         return "[\n  " + ",\n  ".join(map(json.dumps, part)) + "\n ]" if isinstance(part, list) else json.dumps(part)
@@ -61,8 +64,15 @@ def network_text(network: Network) -> str:
 
 
 def version_for(network: Network) -> int:
-    """Version 2 adds weights and three fields of the radio. Without them, an earlier release can read the file too."""
-    return 2 if network.weight is not None or stated(network.radio).keys() & set(OPTIONAL[1:]) else 1
+    """Version 2 adds weights, three fields of the radio and packed rows. Without them, any release reads the file."""
+    later = network.weight is not None or stated(network.radio).keys() & set(OPTIONAL[1:])
+    return 2 if later or network.uplink_gain.size > _MOST_PLAIN_LINKS else 1
+
+
+def _rows(gain: Floats) -> list[Any]:
+    if gain.size <= _MOST_PLAIN_LINKS:
+        return list(gain.tolist())
+    return [base64.b64encode(row.astype("<f8").tobytes()).decode() for row in gain]
 
 
 def harvester_entries(network: Network) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
@@ -187,9 +197,14 @@ def _amounts(entries: list[dict[str, Any]], part: str, key: str, default: float 
 
 def _matrix(rows: list[Any], name: str) -> list[Any]:
     for n, row in enumerate(rows):
-        if not isinstance(row, list) or len(row) != len(rows[0]):
+        if isinstance(row, str) and isinstance(rows[0], str | np.ndarray):
+            try:
+                row = rows[n] = np.frombuffer(base64.b64decode(row, validate=True), "<f8")
+            except ValueError:
+                raise InputError(f"{name}[{n}] must be a list of gains, or their doubles in Base64") from None
+        if not isinstance(row, list | np.ndarray) or len(row) != len(rows[0]):
             raise InputError(f"{name}[{n}] must be a list with one gain per HAP, like the other rows")
-        if not set(map(type, row)) <= {float, int}:
+        if isinstance(row, list) and not set(map(type, row)) <= {float, int}:
             k = next(k for k, value in enumerate(row) if type(value) not in (float, int))
             raise InputError(f"{name}[{n}][{k}] must be a number, not {row[k]!r:.40}")
     return rows

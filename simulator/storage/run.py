@@ -19,7 +19,7 @@ from simulator.model.draws import Draws
 from simulator.model.network import Network
 from simulator.model.radio import RATES
 from simulator.model.schedule import Schedule, Unserved
-from simulator.storage import run_writer
+from simulator.storage import run_manifest, run_writer
 from simulator.storage.manifest import NUMBER, check_shape, read_manifest
 from simulator.storage.networks import load_network
 from simulator.storage.run_gains import stored_draws
@@ -142,7 +142,7 @@ class Run(Shown):
     def schedule(self) -> Schedule:
         """What was ordered, ready to be validated again."""
         columns: dict[str, Any] = {
-            name: self.transmissions[name].to_numpy() for name in run_writer.schedule_columns(self.manifest)
+            name: self.transmissions[name].to_numpy() for name in run_manifest.schedule_columns(self.manifest)
         }
         return Schedule.from_arrays(columns.pop("user").tolist(), rate=self.rate, **columns)
 
@@ -168,7 +168,7 @@ class Run(Shown):
     def _table(self, name: str) -> "pd.DataFrame":
         from simulator.storage import run_tables
 
-        every = run_writer.kinds_of(self.manifest, name)
+        every = run_manifest.kinds_of(self.manifest, name)
         if not isinstance(self._source, Path):
             return run_tables.from_rows(self._source[name], every)
         suffix = "csv" if name == "users" else self.manifest["table_format"]
@@ -211,15 +211,15 @@ def with_entries(run: Run, **entries: Any) -> Run:
 def load_run(folder: PathLike) -> Run:
     """Open a run folder, complete or not."""
     path = Path(folder)
-    if not (path / run_writer.MANIFEST).is_file():
+    if not (path / run_manifest.MANIFEST).is_file():
         raise InputError(
             f"{folder}: " + ("is not a run folder: it has no manifest.json" if path.exists() else "no such folder")
         )
-    manifest = read_manifest(path / run_writer.MANIFEST, run_writer.FORMAT, run_writer.VERSION, _SHAPE)
+    manifest = read_manifest(path / run_manifest.MANIFEST, run_manifest.FORMAT, run_manifest.VERSION, _SHAPE)
     network, summary = load_network(path / "network.json"), manifest["summary"]
     run, was_first = Run(network, manifest, path), manifest["version"] == 1
     if was_first:
-        manifest |= {"version": run_writer.VERSION, "tables_version": 1}
+        manifest |= {"version": run_manifest.VERSION, "tables_version": 1}
         summary |= {
             "lifetime_s": None,
             "lifetime_user": None,
@@ -227,7 +227,7 @@ def load_run(folder: PathLike) -> Run:
             "least_misses": 0,
             **dict.fromkeys(AGES),
         }
-    with located(path / run_writer.MANIFEST):
+    with located(path / run_manifest.MANIFEST):
         if manifest["bound"] is not None:
             check_shape(manifest["bound"], {"gap": NUMBER, "lower_bound_s": NUMBER, "binding": str}, "bound")
         # A summary of nothing shows each figure's type, and what a null stands for.

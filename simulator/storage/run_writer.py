@@ -7,53 +7,24 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simulator.base import output
 from simulator.base.errors import InputError
 from simulator.base.output import csv_text, json_text, write_whole
 from simulator.engine.recorder import Rows
 from simulator.engine.schema import TABLES
 from simulator.model.draws import Draws
-from simulator.model.hardware import Hardware
 from simulator.model.network import Network
-from simulator.model.schedule import COLUMNS, FRAME_COLUMNS
 from simulator.storage.manifest import read_manifest
 from simulator.storage.network_json import network_text
 from simulator.storage.run_gains import GAINS, GainsWriter
+from simulator.storage.run_manifest import FORMAT, MANIFEST, VERSION, kinds_of, schedule_columns
 
-FORMAT, VERSION = "wpcn-run", 2
-MANIFEST = "manifest.json"
 _FLUSH_ROWS = 20_000
 _FLUSH_EVERY_S = 2.0
 _OWN_FILES = [
     *("network.json", "schedule.csv", "report.html", "plots", GAINS),
     *(f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")),
 ]
-
-
-def duplex_of(manifest: dict[str, Any]) -> str:
-    return str(manifest["scenario"].get("radio", {}).get("duplex", "full"))
-
-
-def hardware_of(manifest: dict[str, Any]) -> Hardware:
-    keys = {name: manifest["scenario"]["hardware"].get(name) for name in Hardware.__annotations__}
-    keys["turn_on_j"] = keys["turn_off_j"] if keys["turn_on_j"] is None else keys["turn_on_j"]
-    keys = {name: np.array(v) if isinstance(v, list) else v for name, v in keys.items() if v is not None}
-    return Hardware(**keys)
-
-
-def kinds_of(manifest: dict[str, Any], table: str) -> dict[str, str]:
-    """A table's columns in this run: capacitors are traced in volts too."""
-    in_volts = table == "battery" and np.any(manifest["scenario"]["hardware"].get("capacitance_f"))
-    return TABLES[table] | {"voltage_v": "float64"} if in_volts else TABLES[table]
-
-
-def schedule_columns(manifest: dict[str, Any]) -> tuple[str, ...]:
-    """Only those that can matter in this run."""
-    roaming = bool(manifest["scenario"].get("run", {}).get("roaming"))
-    beyond = FRAME_COLUMNS + ("radiate",) * (duplex_of(manifest) == "adaptive") + ("hap",) * roaming
-    return COLUMNS + beyond * (not manifest["ideal"]) + ("rate_bps",) * bool(manifest["rate"] == "table")
 
 
 class RunWriter:

@@ -74,9 +74,7 @@ def as_gains(values: Floats, unit: str, links: LinkOptions) -> Floats:
 
 
 def checked_gains(values: Floats, unit: str, links: LinkOptions, path: object, place: Callable[..., str]) -> Floats:
-    """Linear gains from a table's numbers. An undeclared mark for "not heard" becomes a missing link, or a gain of
-    0.
-    """
+    """Linear gains from a table's numbers. An undeclared mark for "not heard" becomes a missing link, or 0."""
     gains = as_gains(values, unit, links).copy()
     marks = np.zeros(values.shape, bool)
     if unit != "linear":
@@ -97,11 +95,11 @@ def checked_gains(values: Floats, unit: str, links: LinkOptions, path: object, p
         )
         gains[marks] = np.where(gains[marks] < 1e-12, 0.0, math.nan)
     for index in np.argwhere((gains < 0) | (gains > 1)):
-        raise impossible(place(*index.tolist()), float(gains[tuple(index)]), unit)
+        raise _impossible(place(*index.tolist()), float(gains[tuple(index)]), unit)
     return gains
 
 
-def impossible(place: str, gain: float, unit: str) -> InputError:
+def _impossible(place: str, gain: float, unit: str) -> InputError:
     if gain < 0:
         return InputError(f'{place}: a linear gain cannot be {gain:g}; if it is in dB, set links.unit = "dB"')
     sign = (

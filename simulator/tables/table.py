@@ -35,9 +35,7 @@ def checked_label(name: str) -> str:
 
 
 class Table:
-    """A table that has, for each entry of `required`, one of its columns. Naming them all by position needs no
-    header.
-    """
+    """A table with one column of each entry of `required`. If all are named by position, it needs no header."""
 
     def __init__(
         self,
@@ -156,12 +154,11 @@ class Table:
                 raise InputError(f"{self.place(cells.index(name), found)}: {error}") from None
         return cells
 
-    def numbers(self, found: Found, *, unit: str | None = None, blanks: bool = False, signed: bool = False) -> Floats:
-        """A column in SI. `unit` applies where neither header nor cell has one; an allowed blank is NaN."""
+    def numbers(self, found: Found, *, blanks: bool = False, signed: bool = False) -> Floats:
+        """A column in SI. An allowed blank is NaN."""
         kind = found.kind or "number"
-        symbol = found.symbol or unit
         with located(self.path):
-            default = self._unit(symbol, kind) if symbol else Unit()
+            default = self._unit(found.symbol, kind) if found.symbol else Unit()
         values = np.full(len(self.rows), math.nan)
         for i, row in enumerate(self.rows):
             try:

@@ -11,8 +11,7 @@ from simulator.base.errors import InputError, unknown
 from simulator.campaign.campaign import Campaign, point_labels
 from simulator.views import style
 from simulator.views.campaign_sheets import symbol_of
-from simulator.views.style import COLOURS, MARKERS, literal
-from simulator.views.timeline import spans_decades
+from simulator.views.style import COLOURS, MARKERS, literal, spans_decades
 
 _STATISTICS = {"median": "median", "geometric_mean": "geometric mean", "mean": "mean"}
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simulator.base.units import decibels, show
 from simulator.storage.run import Run
-from simulator.storage.run_writer import hardware_of
+from simulator.storage.run_manifest import hardware_of
 
 _CAUSES = {
     "energy": "a sender's energy",

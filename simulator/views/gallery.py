@@ -9,7 +9,7 @@ import numpy as np
 from simulator.api.bounds import conflict_graph
 from simulator.base.errors import warn
 from simulator.storage.run import Run
-from simulator.storage.run_writer import hardware_of
+from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_figures, network_figures, run_figures
 from simulator.views.style import Drawing
 

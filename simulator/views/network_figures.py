@@ -47,9 +47,7 @@ def deployment(network: Network, ax: Axes | None = None, *, conflicts: "nx.Graph
             label="user",
             zorder=3,
         )
-        scale = ax.figure.colorbar(dots, ax=ax, pad=0.02, aspect=30, format=FuncFormatter(lambda w, _: show(w, "W")))
-        scale.set_label("harvest rate", fontsize=style.font_pt(ax))
-        scale.ax.tick_params(which="both", labelsize=style.font_pt(ax))
+        style.colour_bar(ax, dots, "harvest rate", format=FuncFormatter(lambda w, _: show(w, "W")))
     if not live.all():
         ax.scatter(
             users_m[~live, 0],

@@ -32,12 +32,9 @@ def as_cell(subject: Run | Schedule | Network | Campaign | Cycle) -> str:
 
 
 def _cell(lines: Iterable[str], *tables: Sheet) -> str:
-    text = html.escape("\n".join(lines))
+    text, sheets = html.escape("\n".join(lines)), "".join(as_html(table, "h4", "") for table in tables)
     # The classes stop Jupyter from reading an id such as $x$ as mathematics.
-    return (
-        f'<div class="tex2jax_ignore '
-        f'mathjax_ignore"><pre>{text}</pre>{"".join(as_html(t, "h4", "") for t in tables)}</div>'
-    )
+    return f'<div class="tex2jax_ignore mathjax_ignore"><pre>{text}</pre>{sheets}</div>'
 
 
 def _schedule(schedule: Schedule) -> str:

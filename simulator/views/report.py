@@ -13,12 +13,12 @@ import numpy as np
 from simulator.base.output import PathLike, json_text, write_whole
 from simulator.base.units import decibels
 from simulator.storage.run import Run
-from simulator.storage.run_writer import hardware_of
+from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_sheets, gallery, run_figures, run_sheets, summary
 from simulator.views.explain import explain
 from simulator.views.sheets import as_html
-from simulator.views.style import Drawing, rendered
-from simulator.views.timeline import MOST_MARKS, Timeline, extremes, spans_decades
+from simulator.views.style import Drawing, rendered, spans_decades
+from simulator.views.timeline import MOST_MARKS, Timeline, extremes
 
 if TYPE_CHECKING:
     from simulator.campaign.campaign import Campaign

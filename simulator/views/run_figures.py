@@ -16,11 +16,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from simulator.base.errors import InputError
 from simulator.base.units import decibels, show
 from simulator.storage.run import Run
-from simulator.storage.run_writer import hardware_of
+from simulator.storage.run_manifest import deadline_of, hardware_of
 from simulator.views import style
 from simulator.views.explain import explain
 from simulator.views.style import CHARGING, COLOURS, QUIET, TROUBLE, literal
-from simulator.views.timeline import MOST_MARKS, Timeline, deadline_s, extremes
+from simulator.views.timeline import MOST_MARKS, Timeline, extremes
 
 Window = tuple[float, float] | None
 
@@ -111,9 +111,7 @@ def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Win
             label=None if i else "HAP dark",
         )
     _shade_charging(ax, line)
-    scale = ax.figure.colorbar(boxes, ax=ax, pad=0.02, aspect=30)
-    scale.set_label("power (dBm)", fontsize=style.font_pt(ax))
-    scale.ax.tick_params(labelsize=style.font_pt(ax))
+    style.colour_bar(ax, boxes, "power (dBm)")
     ticks = range(0, len(haps), len(haps) // 16 + 1)
     ax.set_yticks(ticks, [literal(haps[k]) for k in ticks])
     ax.set(ylim=(len(haps) - 0.5, -0.5), ylabel="cell")
@@ -172,7 +170,7 @@ def frames(run: Run, ax: Axes | None = None, *, scale: str = "auto") -> Axes:
         if len(hit):
             hit = hit.iloc[extremes(hit["frame"], hit["length_s"], 150)]
             ax.plot(hit["frame"], hit["length_s"], marker, color=colour, markersize=3, markeredgewidth=0.6, label=name)
-    if limit_s := deadline_s(run):
+    if limit_s := deadline_of(run.manifest):
         ax.axhline(limit_s, color="black", linewidth=0.7, linestyle="--", label="deadline")
     if style.wants_log(scale, table["length_s"]):
         ax.set_yscale("log")

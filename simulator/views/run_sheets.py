@@ -8,7 +8,7 @@ import pandas as pd
 
 from simulator.base.units import decibels, show
 from simulator.storage.run import Run
-from simulator.storage.run_writer import hardware_of
+from simulator.storage.run_manifest import hardware_of
 from simulator.views import summary
 from simulator.views.explain import Explanation, explain
 from simulator.views.sheets import MOST_ROWS, Format, Sheet, in_unit, percent, records, sheet

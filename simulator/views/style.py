@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
@@ -16,7 +17,6 @@ from numpy.typing import ArrayLike
 from simulator.base.errors import chosen, unknown
 from simulator.base.output import write_whole
 from simulator.base.units import scale_for, show
-from simulator.views.timeline import spans_decades
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; vermilion is kept for trouble.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
@@ -54,7 +54,7 @@ def font_pt(ax: Axes) -> float:
     return float(ax.xaxis.label.get_fontsize()) - 1
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(ax: Axes) -> None:
     """A legend above the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
@@ -63,7 +63,7 @@ def legend(ax: Axes, **options: Any) -> None:
         columns = next(fitting, 1)
         style: dict[str, Any] = {"frameon": False, "handlelength": 1.4, "columnspacing": 1.0, "handletextpad": 0.4}
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "borderaxespad": 0.1}
-        ax.legend(handles, labels, ncols=columns, fontsize=font_pt(ax), **style | place | options)
+        ax.legend(handles, labels, ncols=columns, fontsize=font_pt(ax), **style | place)
 
 
 def literal(text: str) -> str:
@@ -72,9 +72,22 @@ def literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def spans_decades(values: ArrayLike) -> bool:
+    """Whether a log scale would show these values better."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[sizes > 0]
+    return bool(len(sizes)) and bool(sizes.max() > 30 * sizes.min())
+
+
 def wants_log(scale: str, values: ArrayLike) -> bool:
     scale = chosen("scale", scale, ("auto", "linear", "log"))
     return spans_decades(values) if scale == "auto" else scale == "log" and bool(np.any(values))
+
+
+def colour_bar(ax: Axes, shaded: ScalarMappable, name: str, **options: Any) -> None:
+    bar = ax.figure.colorbar(shaded, ax=ax, pad=0.02, aspect=30, **options)
+    bar.set_label(name, fontsize=font_pt(ax))
+    bar.ax.tick_params(which="both", labelsize=font_pt(ax))
 
 
 def label(axis: Axis, name: str, symbol: str | None) -> None:

@@ -10,7 +10,7 @@ from simulator.base.text import counted
 from simulator.base.units import decibels, show
 from simulator.model.conditions import Control, Frames
 from simulator.model.hardware import Hardware
-from simulator.storage.run_writer import duplex_of
+from simulator.storage.run_manifest import duplex_of
 
 if TYPE_CHECKING:
     from simulator.api.job import Job

@@ -135,16 +135,3 @@ class Timeline:
             self.run.events if self.run.summary["brown_outs"] else pd.DataFrame(columns=["time_s", "event", "subject"])
         )
         return events[(events["event"] == "brown_out") & events["time_s"].between(self.start_s, self.end_s)]
-
-
-def deadline_s(run: Run) -> float | None:
-    keys = run.manifest["scenario"].get("frames", {})
-    found: float | None = keys.get("deadline_s") or keys.get("period_s")
-    return found
-
-
-def spans_decades(values: ArrayLike) -> bool:
-    """Whether a log scale would show these values better."""
-    sizes = np.abs(np.asarray(values, dtype=float))
-    sizes = sizes[sizes > 0]
-    return bool(len(sizes)) and bool(sizes.max() > 30 * sizes.min())

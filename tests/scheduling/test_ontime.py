@@ -62,6 +62,16 @@ def test_it_equals_brute_force(seed, timing, hardware):
     assert served <= simulator.on_time_bound(scenario, timing[0]) * (1 + 1e-12)
 
 
+@pytest.mark.parametrize(("weight", "most"), [(1, 5), ([3] * 4 + [1] * 10, 13.5)])
+def test_the_bound_of_a_large_cell_is_a_knapsack(weight, most):
+    # Each takes 1 ms but u13, who would be the quickest if it had any energy.
+    network = plain([[1e-6]] * 14, weight=weight, demand_bits=[1000] * 13 + [1], battery_j=[1] * 13 + [0])
+    scenario = simulator.load_scenario(network, {"deadline": "5.5 ms"})
+    assert simulator.on_time_bound(scenario, "constant") == pytest.approx(most, rel=1e-5)
+    served = simulator.plan(scenario, "ontime", rate="constant").user
+    assert network.weight[list(map(network.user_index, served))].sum() == int(most)
+
+
 def test_spare_time_goes_to_the_user_whose_energy_is_scarce():
     network = plain([[1e-6]] * 2, battery_j=[1e-5, 1e-2])
     run = simulator.simulate(simulator.load_scenario(network, {"period": "10 ms"}), "ontime")

@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 
 import simulator
+from simulator.base import limits
 from simulator.storage.network_json import network_text
 from tests.support import EXAMPLES, SMALL, plain, reference, wpcn
 
@@ -26,6 +27,28 @@ def test_a_network_reads_back_exactly(name):
         again = simulator.load_network(name)
         assert network_text(again) == network_text(each)
         np.testing.assert_array_equal(again.harvest_w, each.harvest_w)
+
+
+def test_the_largest_network_fits_a_file_and_reads_back_exactly(monkeypatch):
+    monkeypatch.setattr("simulator.storage.network_json._MOST_PLAIN_LINKS", 100)
+    network = simulator.load_scenario("paper", {"cells": 30, "users_per_cell": 1}).network()
+    again = simulator.simulate(network, out="run").network
+    np.testing.assert_array_equal(
+        [again.uplink_gain, again.downlink_gain], [network.uplink_gain, network.downlink_gain]
+    )
+    text = Path("run/network.json").read_text()
+    document = json.loads(text)
+    row, user_bytes = document["uplink_gain"][1], len(json.dumps(document["users"][0]))
+    assert document["version"] == 2
+    assert 2 * limits.LINKS * len(row) / 30 + 2 * limits.USERS * user_bytes < limits.FILE_BYTES
+    for damaged, message in (
+        (row[:-4], "their doubles in Base64"),
+        (row[:-32], "one gain per HAP"),
+        ("/" * 320, "NaN"),
+    ):
+        Path("n.json").write_text(text.replace(row, damaged))
+        with pytest.raises(simulator.InputError, match=rf"n.json: uplink_gain\[1\].*{message}"):
+            simulator.load_network("n.json")
 
 
 @pytest.mark.parametrize("name", ["s.csv", "s.mat"])

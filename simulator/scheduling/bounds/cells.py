@@ -34,7 +34,7 @@ def in_turn_s(links: Links, users: Ints) -> float:
         bound_s = max(bound_s + least_s[i], end_s[i])
     if links.continuous:
         hardest = users[end_s.argsort()[-EXACT_USERS:]]
-        bound_s = max(bound_s, _best_order_s(links, hardest, np.empty(2 ** len(hardest))))
+        bound_s = max(bound_s, finishes_s(links, hardest)[-1])
     return float(bound_s)
 
 
@@ -46,15 +46,22 @@ def _lone_times(links: Links, users: Ints, end_s: Floats, least_s: Floats) -> No
         least_s[i] = links.delay_s + (lone_slot(links, users[i], NEVER_S)[1] if links.continuous else length_s)
 
 
+def finishes_s(links: Links, users: Ints, due_s: float = math.inf) -> Floats:
+    """The earliest finish of each subset of users who take turns; bit i of its index is `users[i]`.
+
+    One that is beyond `due_s` may be given as infinite.
+    """
+    finish_s = np.empty(2 ** len(users))
+    _finish_all(links, users, due_s, finish_s)
+    return finish_s
+
+
 @kernel
-def _best_order_s(links: Links, users: Ints, finish_s: Floats) -> float:
-    finish_s[0] = best_s = 0.0
+def _finish_all(links: Links, users: Ints, due_s: float, finish_s: Floats) -> None:
+    finish_s[0] = 0.0
     for served in range(1, len(finish_s)):
-        best_s = math.inf
+        finish_s[served] = math.inf
         for bit in range(len(users)):
-            if served >> bit & 1:
-                start_s = finish_s[served ^ 1 << bit] + links.delay_s
-                wait_s, length_s = lone_slot(links, users[bit], start_s)
-                best_s = min(best_s, start_s + wait_s + length_s)
-        finish_s[served] = best_s
-    return best_s
+            if served >> bit & 1 and finish_s[served ^ 1 << bit] <= due_s:
+                start_s, length_s = alone(links, users[bit], finish_s[served ^ 1 << bit])
+                finish_s[served] = min(finish_s[served], start_s + length_s)

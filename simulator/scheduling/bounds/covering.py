@@ -61,9 +61,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
 
 
 def _ending_at(links: Links, end_s: float) -> Links:
-    """The problem in which every slot has the energy of one that ends then: what it sends on, it cannot also wait
-    on.
-    """
+    """The problem in which every slot ends then, so that the harvest while it sends does not count twice."""
     users = links.users.copy()
     held_j = users["energy_j"] + users["idle_w"] * end_s
     roomy = held_j <= users["capacity_j"]

@@ -10,7 +10,7 @@ from simulator.base.jit import kernel
 from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network
-from simulator.scheduling.bounds.cells import EXACT_USERS
+from simulator.scheduling.bounds.cells import EXACT_USERS, finishes_s
 from simulator.scheduling.power.links import Links
 from simulator.scheduling.power.lone import alone, fastest_s
 from simulator.scheduling.state import links_of, planning_state
@@ -34,10 +34,11 @@ def most_on_time(
     links.users["idle_w"] = np.where(links.users["idle_w"] < 0, links.users["gross_w"], links.users["idle_w"])
     users = np.flatnonzero(demand_bits)
     users = users[network.cell[users].argsort(kind="stable")]
-    most, scratch = 0.0, np.empty((2, 2**EXACT_USERS))
+    most = 0.0
     for own in np.split(users, np.flatnonzero(np.diff(network.cell[users])) + 1):
         if len(own) <= EXACT_USERS:
-            most += _best_subset(links, own, value, due_s, scratch[0], scratch[1])
+            fitting = np.flatnonzero(finishes_s(links, own, due_s) <= due_s)
+            most += float(((fitting[:, None] >> np.arange(len(own)) & 1) * value[own]).sum(axis=1).max())
             continue
         # A knapsack of their times at P_max, in which the last one may go in part.
         times_s = np.empty(len(own))
@@ -47,21 +48,6 @@ def most_on_time(
         share = np.clip((due_s - times_s[order].cumsum()) / times_s[order] + 1, 0, 1)
         most += float(((share == 1 if np.ptp(value) == 0 else share) * value[own[order]]).sum())
     return most
-
-
-@kernel
-def _best_subset(links: Links, users: Ints, value: Floats, due_s: float, finish_s: Floats, worth: Floats) -> float:
-    finish_s[0] = worth[0] = best = 0.0
-    for served in range(1, 1 << len(users)):
-        finish_s[served] = math.inf
-        for bit in range(len(users)):
-            if served >> bit & 1 and finish_s[served ^ 1 << bit] <= due_s:
-                start_s, length_s = alone(links, users[bit], finish_s[served ^ 1 << bit])
-                finish_s[served] = min(finish_s[served], start_s + length_s)
-                worth[served] = worth[served ^ 1 << bit] + value[users[bit]]
-        if finish_s[served] <= due_s:
-            best = max(best, worth[served])
-    return best
 
 
 @kernel

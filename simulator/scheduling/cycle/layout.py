@@ -51,9 +51,7 @@ class Layout:
         return float(self.length_s.sum()) + max(self.charge_s, len(self.bits) * self.goal.delay_s)
 
     def swings_j(self, gaps_s: Floats) -> tuple[Floats, Floats]:
-        """With these gaps before the slots: the most that each battery falls from a peak, and from the period's
-        start.
-        """
+        """With these gaps before the slots: each battery's largest fall from a peak, and from the period's start."""
         sent_j, whole_j = self.changes_j
         steps_j = np.stack([gaps_s[:, None] * self.problem.idle_w[1], sent_j, whole_j - sent_j], axis=1)
         level_j = np.cumsum(np.tile(steps_j.reshape(-1, steps_j.shape[2]), (2, 1)), axis=0)

@@ -94,9 +94,7 @@ class Master:
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32) + 2, costs)
 
     def solve(self) -> bool:
-        """Sets `period_s`, each mode's `time_s` and `loss`, and `prices`. If the solver gives up, those stay as they
-        were.
-        """
+        """Sets `period_s`, `prices`, and each mode's `time_s` and `loss`, unless the solver gives up."""
         lp, goal = self._lp, self._goal
         for _ in range(2):
             lp.run()

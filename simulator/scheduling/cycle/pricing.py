@@ -77,9 +77,7 @@ def _value(problem: Problem, prices: Prices, modes: Modes, m: int, heard_w: Floa
 def climb_discrete(
     problem: Problem, prices: Prices, range_w: Floats, modes: Modes, order: Ints, values: Floats, scratch: Floats
 ) -> None:
-    """The same where rates come in steps. The others keep their rates, and raise their powers as a newcomer makes
-    them.
-    """
+    """The same where rates come in steps. The others keep their rates, at the powers that a newcomer forces."""
     gain, size = problem.gain, modes.user.shape[1]
     matrix, base_w, scale, haps, response = (
         scratch[:size],
@@ -155,9 +153,7 @@ def _set_powers(problem: Problem, modes: Modes, m: int, scratch: Floats) -> bool
 
 @inner
 def _solve(problem: Problem, modes: Modes, m: int, scratch: Floats) -> int:
-    """Leave a mode's factors, least powers, γ/g and HAPs in `scratch`. Returns its senders' number, or −1 if
-    infeasible.
-    """
+    """Leave a mode's factors, least powers, γ/g and HAPs in `scratch`. Returns how many send; −1 if they cannot."""
     user, size, count = modes.user[m], modes.user.shape[1], 0
     matrix, power_w, scale, haps = scratch[:size], scratch[size], scratch[size + 1], scratch[size + 2]
     for k in range(size):

@@ -109,9 +109,7 @@ def _best(
 def _seeds(
     problem: Problem, goal: Goal, user: Ints, hap: Ints, snr_per_w: Floats
 ) -> tuple[list[Modes], Floats, Floats]:
-    """For each user and duplex a good lone mode, about the period that each user needs alone, and its range of
-    power.
-    """
+    """A good lone mode for each user and duplex, about the period that each needs alone, and its range of power."""
     seeds, lone_s, range_w = [], np.full(len(goal.row), math.inf), np.zeros((2, len(goal.row)))
     for radiate in map(int, goal.radiates):
         order = np.lexsort((-snr_per_w[radiate], user))

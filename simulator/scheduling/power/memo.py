@@ -53,17 +53,17 @@ def floor_of(links: Links, memo: Memo, key: int, members: Ints, limit_s: float) 
     drains, delay_s = False, links.delay_s
     for user in members:
         drains |= links.users[user]["idle_w"] < 0
-    if links.table is not None:
-        floor_s, ready_s = _table_floor(links.table, links, members, memo.horizon_s, limit_s, drains)
-    elif drains:
+    if drains:
         floor_s, ready_s = 0.0, math.inf
         for user in members:
             floor_s = max(floor_s, fastest_s(links, user))
-        if links.continuous:
+        if links.continuous and links.table is None:
             floor_s = fba_s(links, members, math.inf, floor_s, math.inf, math.inf)
-        elif starts_s(links, members, 1.0)[0] == math.inf:
+        elif not links.continuous and starts_s(links, members, 1.0)[0] == math.inf:
             floor_s, ready_s = math.inf, -1.0
         floor_s += delay_s
+    elif links.table is not None:
+        floor_s, ready_s = _table_floor(links.table, links, members, memo.horizon_s, limit_s)
     else:
         start_s, length_s = best_slot(links, members, memo.horizon_s, limit_s if links.continuous else math.inf)
         # A slot that waits even at the horizon would wait until then from any earlier time.
@@ -79,15 +79,10 @@ def floor_of(links: Links, memo: Memo, key: int, members: Ints, limit_s: float) 
 
 @inner
 def _table_floor(
-    table: Floats | None, links: Links, members: Ints, horizon_s: float, limit_s: float, drains: bool
+    table: Floats | None, links: Links, members: Ints, horizon_s: float, limit_s: float
 ) -> tuple[float, float]:
     if table is None:
         return 0.0, -1.0
-    if drains:
-        floor_s = 0.0
-        for user in members:
-            floor_s = max(floor_s, fastest_s(links, user))
-        return links.delay_s + floor_s, math.inf
     start_s, length_s = best_slot(links, members, horizon_s, limit_s)
     if length_s == math.inf:
         return limit_s, -1.0

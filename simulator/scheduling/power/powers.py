@@ -20,8 +20,7 @@ def least_powers(links: Links, members: Ints, length_s: float) -> bool:
 
 @inner
 def iterated_powers(links: Links, members: Ints, length_s: float, looseness: float) -> bool:
-    """Gauss-Seidel from below, in scratch space for all HAPs. Where most cells are far apart, a few sweeps beat
-    elimination.
+    """Gauss-Seidel from below, in scratch space for all HAPs. It beats elimination where most cells are far apart.
 
     If it returns True, the least powers are at most 1/(1 − looseness) times these, or differ in the last digits.
     """

@@ -17,8 +17,7 @@ from simulator.scheduling.power.waiting import waited_slot
 
 @inline
 def shared_slot(links: Links, members: Ints, time_s: float, low_s: float, limit_s: float) -> tuple[float, float]:
-    """Wait and length of a slot whose length is a choice, and that is known to end no sooner than `low_s` from
-    `time_s`.
+    """Wait and length of a slot whose length is a choice, and that cannot end within `low_s` of `time_s`.
 
     Each user can be served alone. The length is infinite if the slot cannot end by `limit_s`.
     """

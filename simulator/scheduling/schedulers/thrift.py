@@ -25,9 +25,7 @@ def joule_prices(state: State) -> Floats:
 
 
 def eased(links: Links, rows: Records, price: Floats, second: float, due_s: float) -> Records:
-    """The same users by `due_s`, at less cost. A second on the air costs `second`, for the harvest that a pause
-    loses.
-    """
+    """The same users by `due_s`, at less cost. A second on the air costs `second`: the harvest lost to a pause."""
     senders = links.users[rows["user"]]
     if links.table is not None or not links.continuous or second or (senders["sending_w"] < senders["idle_w"]).any():
         rows = _split(links, rows, price, second, due_s)
