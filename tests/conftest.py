@@ -6,10 +6,12 @@ import matplotlib as mpl
 import pytest
 from hypothesis import HealthCheck, settings
 
+from simulator.base.process import relax_garbage_collection
 from tests.kernels import compile_share
 from tests.support import ROOT
 
 mpl.use("Agg")
+relax_garbage_collection()
 # Compiling is half of the suite's time. Less optimising gives the same numbers sooner, in a cache of its own.
 os.environ.setdefault("NUMBA_OPT", "1")
 os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
