@@ -117,33 +117,34 @@ def test_a_failed_schedule_can_be_inspected_like_any_run():
     assert "energy violation: u0 runs empty" in wpcn("inspect", "bad", "--user", "u0").stdout
 
 
-def fixed_steps(network, transmissions, rate, step_s, steps, keys):
+def fixed_steps(network, transmissions, rate, step_s, steps, keys, ambient_w):
     """Energy and bits by small steps, knowing nothing of events."""
     level_j, bits = network.initial_j.copy(), np.zeros(len(transmissions))
-    user, first, length, power_w, radiate, cell = map(np.array, zip(*transmissions, strict=True))
+    user, first, length, power_w, radiate, cell, mbps = map(np.array, zip(*transmissions, strict=True))
     alive = np.ones(len(user), bool)
 
-    def rates(on):
+    def rates(on, step):
         paused = {"full": False, "half": on.any(), "adaptive": (on & (radiate == 0)).any()}[keys["duplex"]]
         sent_w = np.bincount(user, power_w * on, len(level_j))
         harvests = (not paused) & ((sent_w == 0) | keys["harvests_while_sending"])
-        return network.harvest_w * harvests - sent_w, 1e-9 if paused else 3e-9
+        return network.harvest_w * harvests + ambient_w[min(step // 100, 9)] - sent_w, 1e-9 if paused else 3e-9
 
     for step in range(steps):
         on = alive & (first <= step) & (step < first + length)
-        alive &= ~(on & (level_j + rates(on)[0] * step_s < 0)[user])
+        alive &= ~(on & (level_j + rates(on, step)[0] * step_s < 0)[user])
         on &= alive
-        net_w, noise_w = rates(on)
+        net_w, noise_w = rates(on, step)
         level_j = np.clip(level_j + net_w * step_s, 0, network.capacity_j)
         heard_w = (power_w * on)[:, None] * network.uplink_gain[np.ix_(user, cell)]
         sinr = np.diag(heard_w) / (noise_w + heard_w.sum(axis=0) - np.diag(heard_w))
-        bits += 1e6 * step_s * (np.log2(1 + sinr) if rate == "continuous" else sinr >= 1)
+        speed = {"continuous": np.log2(1 + sinr), "constant": sinr >= 1, "table": mbps * (sinr >= 2**mbps - 1)}
+        bits += 1e6 * step_s * speed[rate]
     return level_j, bits, alive
 
 
 @pytest.mark.filterwarnings("ignore::simulator.InputWarning")
 @pytest.mark.parametrize("duplex", ["full", "half", "adaptive"])
-@given(seed=st.integers(0, 2**32), rate=st.sampled_from(["constant", "continuous"]), harvests=st.booleans())
+@given(seed=st.integers(0, 2**32), rate=st.sampled_from(["constant", "continuous", "table"]), harvests=st.booleans())
 @settings(max_examples=settings().max_examples // 2)
 def test_the_engine_agrees_with_a_fixed_step_integrator(duplex, seed, rate, harvests):
     rng, step_s = np.random.default_rng(seed), 1e-6
@@ -155,17 +156,37 @@ def test_the_engine_agrees_with_a_fixed_step_integrator(duplex, seed, rate, harv
         capacity_j=capacity_j,
     )
     keys = {"duplex": duplex, "harvests_while_sending": harvests, "roaming": True, "self_interference": 2e-9}
+    ambient_w = rng.uniform(0, 2e-3, 10) * rng.integers(2)
+    np.savetxt(
+        "trace.csv",
+        np.column_stack([np.arange(10) * 100, ambient_w]),
+        "%.17g",
+        ",",
+        header="time_us,power_w",
+        comments="",
+    )
+    keys |= {"ambient.file": "trace.csv", "rates": [{"rate": 1e6, "sinr": 1}, {"rate": 2e6, "sinr": 3}]}
     starts = sorted(rng.choice(np.arange(0, 1000, 10), 6, replace=False))
-    sent = [(rng.integers(4), a, rng.integers(50, 500), rng.uniform(1e-3, 2e-2), *rng.integers([2, 3])) for a in starts]
-    user, first, length, power_w, radiate, cell = map(np.array, zip(*sent, strict=True))
+    sent = [
+        (rng.integers(4), a, rng.integers(50, 500), rng.uniform(1e-3, 2e-2), *rng.integers([0, 0, 1], [2, 3, 3]))
+        for a in starts
+    ]
+    user, first, length, power_w, radiate, cell, mbps = map(np.array, zip(*sent, strict=True))
     schedule = simulator.Schedule.from_arrays(
-        [f"u{n}" for n in user], first * step_s, length * step_s, power_w, radiate=radiate, hap=[f"h{k}" for k in cell]
+        [f"u{n}" for n in user],
+        first * step_s,
+        length * step_s,
+        power_w,
+        radiate=radiate,
+        hap=[f"h{k}" for k in cell],
+        rate_bps=1e6 * mbps,
     )
     run = simulator.validate(simulator.load_scenario(network, keys), schedule, rate=rate)
-    level_j, bits, alive = fixed_steps(network, sent, rate, step_s, max(first + length), keys)
+    level_j, bits, alive = fixed_steps(network, sent, rate, step_s, max(first + length), keys, ambient_w)
     assert_energy_is_conserved(run)
     # The integrator places each of up to six cuts within a step, in which at most 8 bits and 60 nJ pass.
-    assert run.users["final_j"].tolist() == pytest.approx(level_j, abs=6e-8 * (1 + (~alive).sum()))
+    end_j = [run.level_j(n, max(first + length) * step_s) for n in range(4)]
+    assert end_j == pytest.approx(level_j, abs=6e-8 * (1 + (~alive).sum()))
     assert run.transmissions["bits"].tolist() == pytest.approx(bits, abs=1e-6 + 16 * (~alive).sum())
     clear = run.transmissions["energy_margin_j"].abs() > 1e-7
     assert (run.transmissions["sent_s"] == run.transmissions["duration_s"])[clear].tolist() == alive[clear].tolist()
