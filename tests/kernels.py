@@ -3,6 +3,7 @@
 import contextlib
 
 import simulator
+from benchmarks.families import fresh
 from tests.support import LEVELS
 
 
@@ -19,6 +20,11 @@ def _schedulers(keys, rate):
         simulator.plan(scenario, name)
 
 
+def _many_cells():
+    for keys, rate in (({"circuit_power": "1 uW"}, "continuous"), ({}, "continuous"), ({"rates": LEVELS}, "table")):
+        simulator.plan(simulator.load_scenario(fresh("crowded", 11, 4, 0), keys), "search", rate=rate, effort=0.2)
+
+
 def _cycles():
     for rate in ("constant", "continuous"):
         simulator.cycle(simulator.load_scenario("charged", {"cells": 2, "users_per_cell": 2}), rate=rate)
@@ -26,7 +32,7 @@ def _cycles():
 
 SHARES = {
     "gw0": (lambda: _schedulers({}, "continuous"), lambda: _schedulers({}, "table")),
-    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"), _cycles),
+    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"), _cycles, _many_cells),
 }
 
 

@@ -17,10 +17,10 @@ _SAFE = 1 - 2e-9
 
 @dataclass(frozen=True)
 class Certificate:
-    """Each bound that was computed, in seconds: "cell", "clique" (at constant rate), "covering", "group" and "core".
+    """Each bound that was computed, in seconds: "cell", "clique", "covering", "branching", "group" and "core".
 
-    The covering LP is left unfinished once it cannot be the largest, and the last two are
-    left out where the others are tight already.
+    The clique and branching are for the constant rate. The covering LP is left unfinished once it cannot be
+    the largest, and the last two are left out where the others are tight already.
     """
 
     bounds_s: Mapping[str, float]
@@ -40,6 +40,7 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
     links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
     bounds_s = {"cell": cell_bound_s(links, users)}
     if every_bound and len(users):
+        from simulator.scheduling.bounds.branching import WORK, branch, can_branch
         from simulator.scheduling.bounds.conflicts import clique_bound_s
         from simulator.scheduling.bounds.covering import covering_bound
         from simulator.scheduling.core_bound import core_bound_s
@@ -52,9 +53,11 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
             bounds_s["clique"] = clique_bound_s(links, users, rows_length_s(known))
         if len(users) <= 2 * GROUP_USERS:
             bounds_s["covering"] = float(covering_bound(links, known, max(bounds_s.values()), effort).sum())
+        if can_branch(links, users):
+            known, bounds_s["branching"] = branch(links, known, max(bounds_s.values()), WORK * effort)
         if len(users) > GROUP_USERS and rows_length_s(known) > 1.002 * max(bounds_s.values()):
             bounds_s["group"] = group_bound_s(state, max(bounds_s.values()), effort)
-        if core_s := core_bound_s(state, max(bounds_s.values()), rows_length_s(known), effort):
+        if core_s := core_bound_s(state, max(bounds_s.values()), known, effort):
             bounds_s["core"] = core_s
     return Certificate({name: bound_s * _SAFE for name, bound_s in bounds_s.items()})
 

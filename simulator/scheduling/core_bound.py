@@ -1,31 +1,88 @@
-"""The optimum of the slowest users alone. It helps where they are in several cells and short of energy."""
+"""The optimum of the few users who are hardest together. It helps where several cells are short of energy."""
 
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulator.base.arrays import Records
+from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
 from simulator.scheduling.power.links import rows_length_s
-from simulator.scheduling.schedulers.improve import improve
-from simulator.scheduling.schedulers.programme import PROVEN, OutOfWork, optimum, possible_slots
-from simulator.scheduling.state import State, with_waiting
+from simulator.scheduling.power.slot import timed
+from simulator.scheduling.schedulers.improve import improve, inserted
+from simulator.scheduling.schedulers.programme import MOST_SLOTS, PROVEN, OutOfWork, optimum, possible_slots
+from simulator.scheduling.state import State, links_of, with_waiting
 
-_SIZES = (14, 16, 18)
-_MOST_SLOTS = 20_000
-_TIGHT = 1.002
-# In units of `Links.meter`, for each size at effort 1.
-_WORK = 1e9
+# Each stage: the gap that calls for it, the size that a core grows to, and those that it is then cut back to.
+_STAGES = ((1.002, 24, (20, 17, 14)), (1.02, 30, (24, 22)))
+# Cores come from so many of the slowest users.
+_POOL = 200
+# In units of `Links.meter`, for each core at effort 1.
+_WORK = 2e9
 
 
-def core_bound_s(state: State, to_beat_s: float, known_s: float, effort: float) -> float:
-    """A bound from ever larger cores while a gap remains and the work allows; 0 if none was proven."""
-    slowest = [state.waiting[i] for i in (-lone_ends_s(state)).argsort(kind="stable")]
-    bound_s = 0.0
-    for size in sorted({min(size, len(slowest)) for size in _SIZES}):
-        core = with_waiting(state, sorted(slowest[:size]))
-        if known_s <= max(to_beat_s, bound_s) * _TIGHT or possible_slots(core) > _MOST_SLOTS:
+def core_bound_s(state: State, to_beat_s: float, known: Records, effort: float) -> float:
+    """The optimum of the largest core that the work allows, if a gap remains; 0 if none was proven."""
+    bound_s, finder = 0.0, _Finder(state, 0.15 * min(effort, 1.0))
+    for gap, most, sizes in _STAGES:
+        best_s = max(to_beat_s, bound_s)
+        if rows_length_s(known) <= best_s * gap or not finder.grow(most, 0.9 * best_s):
             break
-        known = improve(core, stream(0, "scheduler"), 0.5)
-        if rows_length_s(known) > max(to_beat_s, bound_s):
-            try:
-                bound_s = max(bound_s, rows_length_s(optimum(core, known, _WORK * effort)) * (1 - PROVEN))
-            except OutOfWork:
+        for rows in finder.cut_back(sizes):
+            core = _only(state, rows)
+            if possible_slots(core) > MOST_SLOTS:
+                continue
+            rows = improve(core, stream(0, "scheduler"), 0.5, rows)
+            with contextlib.suppress(OutOfWork):
+                if rows_length_s(rows) > best_s:
+                    bound_s = max(bound_s, rows_length_s(optimum(core, rows, _WORK * effort)) * (1 - PROVEN))
                 break
+        else:
+            break
     return bound_s
+
+
+class _Finder:
+    """The user who joins a core lengthens its schedule most, and who leaves shortens it least.
+
+    Growing too far and cutting back gets rid of early picks that turn out not to matter.
+    """
+
+    def __init__(self, state: State, effort: float) -> None:
+        self._state, self._links, self._effort, self._rng = state, links_of(state), effort, stream(0, "scheduler")
+        self._pool = np.array(state.waiting)[(-lone_ends_s(state)).argsort(kind="stable")[:_POOL]]
+        self._rows = timed(self._links, self._pool[:1], np.zeros(1, np.int64))
+
+    def grow(self, size: int, least_s: float) -> bool:
+        """Returns False as soon as the core has no hope of lasting that long."""
+        while len(self._rows) < min(size, len(self._pool)):
+            report("the hardest users", len(self._rows), size)
+            others = np.setdiff1d(self._pool, self._rows["user"])
+            self._take_hardest([inserted(self._links, self._rows, user) for user in others])
+            if 14 <= len(self._rows) < len(self._pool) - 6 and rows_length_s(self._rows) < least_s:
+                return False
+        return True
+
+    def cut_back(self, sizes: tuple[int, ...]) -> Iterator[Records]:
+        for size in sorted({min(size, len(self._rows)) for size in sizes}, reverse=True):
+            while len(self._rows) > size:
+                rests = (np.delete(self._rows, row) for row in range(len(self._rows)))
+                self._take_hardest(
+                    [
+                        timed(self._links, rest["user"], np.unique(rest["slot"], return_inverse=True)[1])
+                        for rest in rests
+                    ]
+                )
+            yield self._rows
+
+    def _take_hardest(self, drafts: list[Records]) -> None:
+        """The few that look longest are searched, and the one that stays longest is kept."""
+        few = sorted(drafts, key=rows_length_s)[-4:]
+        searched = (improve(_only(self._state, each), self._rng, self._effort, each) for each in few)
+        self._rows = max(searched, key=rows_length_s)
+
+
+def _only(state: State, rows: Records) -> State:
+    return with_waiting(state, sorted(rows["user"].tolist()))

@@ -8,6 +8,7 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
+from simulator.scheduling.bounds.branching import WORK, branch, can_branch
 from simulator.scheduling.bounds.covering import covering_bound
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.schedulers.improve import improve
@@ -48,6 +49,9 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     for cells in sorted(rated, key=lambda cells: -rated[cells])[:_PROVEN]:
         if rated[cells] > max(to_beat_s, bound_s) * 1.002:
             known = improve(part := group(cells), stream(0, "scheduler"), 0.3 * min(effort, 1.0))
+            if can_branch(links_of(part), known["user"]):
+                known, proven_s = branch(links_of(part), known, 0.0, WORK * effort)
+                bound_s = max(bound_s, proven_s)
             bound_s = max(bound_s, float(covering_bound(links_of(part), known, max(to_beat_s, bound_s), effort).sum()))
     return bound_s
 

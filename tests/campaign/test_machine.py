@@ -164,7 +164,7 @@ def test_slots_from_several_threads():
 
 def test_ctrl_c_stops_a_long_search_quietly():
     code = (
-        "import simulator.cli as c, simulator as s; s.plan('charged', 'search', effort=0.01); "
+        "import simulator.cli as c, simulator as s; s.plan('charged', 'search', effort=0.3); "
         "print(flush=True); c.main()"
     )
     command = [sys.executable, "-c", code, "plan", "charged", "--scheduler", "search", "--effort", "10000"]

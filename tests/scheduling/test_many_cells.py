@@ -8,9 +8,11 @@ from benchmarks.baseline import least_powers
 from benchmarks.families import dense, fresh
 from simulator.base import progress
 from simulator.model.conditions import Conditions
-from simulator.scheduling.schedulers import planners, psa
-from simulator.scheduling.state import planning_state
-from tests.support import settings, wpcn
+from simulator.scheduling.admission import admit
+from simulator.scheduling.schedulers import pivoting, pivots, planners, psa
+from simulator.scheduling.schedulers.layouts import dealt
+from simulator.scheduling.state import links_of, planning_state
+from tests.support import LEVELS, settings, wpcn
 
 
 @pytest.mark.parametrize("family", ["charged", "crowded"])
@@ -41,21 +43,53 @@ def test_psa_groups_as_if_it_timed_every_newcomer(monkeypatch):
     assert simulator.plan(network).length_s == pytest.approx(quick.length_s, rel=1e-8)
 
 
-@pytest.mark.parametrize("keys", [{}, {"circuit_power": "1 uW", "delay": "1 us"}, {"duplex": "half"}])
-def test_search_beats_psa_by_far_and_is_valid(keys):
+@pytest.mark.parametrize(
+    ("rate", "keys"),
+    [
+        ("continuous", {}),
+        ("continuous", {"circuit_power": "1 uW", "delay": "1 us"}),
+        ("continuous", {"duplex": "half"}),
+        ("constant", {}),
+        ("table", {"rates": LEVELS}),
+    ],
+)
+def test_search_beats_the_heuristic_by_far_and_is_valid(rate, keys):
     scenario = simulator.load_scenario(fresh("crowded", 20, 4, 1), keys)
-    schedule = simulator.plan(scenario, "search", effort=0.15)
+    schedule, start = (simulator.plan(scenario, "search", rate=rate, effort=effort) for effort in (0.1, 0))
     assert simulator.validate(scenario, schedule).valid
-    assert schedule.length_s < 0.9 * simulator.plan(scenario, "psa").length_s
+    assert schedule.length_s < 0.9 * start.length_s
 
 
-def test_the_group_bound_holds_beats_the_cells_and_reports_progress(monkeypatch):
+@pytest.mark.parametrize("rate", ["continuous", "constant"])
+def test_after_many_pivots_the_powers_and_determinants_are_those_of_a_direct_solve(rate):
+    network, rng = fresh("crowded", 12, 3, 0), np.random.default_rng(0)
+    state = admit(planning_state(network, rate, Conditions()))[0]
+    links, rows = links_of(state), dealt(state, 9, rng)
+    slots, random = pivots.new_slots(links, rows), np.array([12345], np.uint64)
+    before = slots.user.copy()
+    assert pivoting._begin(links, slots)  # noqa: SLF001
+    course = 1e-5, 0.0, 0.0, links.meter[0] + 3e6
+    pivoting._walk(links, slots, rows["user"].copy(), np.zeros(36), random, course)  # noqa: SLF001
+    assert (slots.user != before).sum() > 20
+    assert sorted(slots.user[: -pivots.SPARE][slots.user[: -pivots.SPARE] >= 0]) == list(state.waiting)
+    for slot in np.flatnonzero(slots.size[: -pivots.SPARE]):
+        users, length_s = slots.user[slot][slots.user[slot] >= 0], slots.length_s[slot]
+        sinr = np.expm1(np.log(2) * network.demand_bits[users] / (1e6 * length_s))
+        sinr, fill = (sinr, 0) if rate == "continuous" else (3 + 0 * sinr, network.demand_bits[users] / 2e6 / length_s)
+        np.testing.assert_allclose(slots.power_w[slot, network.cell[users]], least_powers(network, users, sinr), 1e-8)
+        heard = network.uplink_gain[np.ix_(users, network.cell[users])] * (1 - np.eye(len(users)))
+        determinant = np.linalg.det(np.eye(len(users)) - heard * sinr / network.own_gain[users])
+        assert slots.tangle[slot] == pytest.approx(-np.log(determinant * np.prod(1 - fill**8)), abs=1e-8)
+
+
+@pytest.mark.parametrize("rate", ["continuous", "constant"])
+def test_the_group_bound_holds_beats_the_cells_and_reports_progress(monkeypatch, rate):
     monkeypatch.setattr("simulator.scheduling.group_bound.GROUP_USERS", 16)
     network, heard = fresh("crowded", 9, 4, 1), set()
     token = progress.listener.set(lambda what, *_: heard.add(what))
-    bounds_s = simulator.certify(network, effort=0.1).bounds_s
+    bounds_s = simulator.certify(network, rate, effort=0.01).bounds_s
     progress.listener.reset(token)
-    assert bounds_s["cell"] < bounds_s["group"] <= simulator.plan(network, "search", effort=0.2).length_s
+    assert bounds_s["cell"] < bounds_s["group"] <= simulator.plan(network, "search", rate=rate, effort=0.2).length_s
     assert heard >= {"search", "groups of cells", "covering bound"}
 
 

@@ -5,14 +5,21 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import simulator
-from simulator.model.conditions import Conditions
+from simulator.model.conditions import Conditions, Control
+from simulator.scheduling import core_bound
+from simulator.scheduling.admission import admit
+from simulator.scheduling.bounds.branching import branch
+from simulator.scheduling.power.links import rows_length_s
+from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers import exact
-from simulator.scheduling.state import planning_state
+from simulator.scheduling.schedulers.improve import heuristic
+from simulator.scheduling.schedulers.programme import optimum
+from simulator.scheduling.state import links_of, planning_state
 from tests.support import EXPECTED, networks, plain, reference, rows
 
 RATES = st.sampled_from(["constant", "continuous"])
@@ -82,6 +89,38 @@ def test_column_generation_equals_the_lp_over_every_slot():
     assert simulator.certify(network).bounds_s["covering"] == pytest.approx(value_s, rel=1e-6, abs=0)
     for effort in (1e-4, 1e-3, 3e-3, 1e-2):
         assert simulator.certify(network, effort=effort).bounds_s["covering"] <= value_s
+
+
+@given(networks(most_users=12), st.sampled_from([0.0, 2e-4]), st.sampled_from([1e4, 1e9]))
+def test_branch_and_bound_alone_finds_the_optimum_of_the_dynamic_programme(network, delay_s, work):
+    state = admit(planning_state(network, "constant", Conditions(control=Control(delay_s=delay_s))))[0]
+    assume(state.waiting)
+    in_turn = timed(links_of(state), np.array(state.waiting), np.arange(len(state.waiting)))
+    optimum_s = rows_length_s(optimum(state, in_turn, 1e10))
+    found, bound_s = branch(links_of(state), in_turn, 0.0, work)
+    assert bound_s * (1 - 1e-14) <= optimum_s <= rows_length_s(found) * (1 + 2e-8)
+    assert work < 1e9 or (len(found), rows_length_s(found)) == (len(in_turn), pytest.approx(bound_s, rel=1e-8, abs=0))
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "10x5" in name and name[:5] in ("mixed", "crowd")])
+def test_at_constant_rate_search_and_branching_meet_within_a_hundredth_on_fifty_users(name):
+    state = admit(planning_state(reference(name), "constant", Conditions()))[0]
+    found, bound_s = branch(links_of(state), heuristic(state), 0.0, 1e9)
+    run = simulator.simulate(reference(name), "search", rate="constant")
+    assert run.valid
+    assert bound_s <= min(rows_length_s(found), run.length_s) <= EXPECTED[name]["best_known_constant"] * (1 + 1e-9)
+    assert max(rows_length_s(found), run.length_s) <= 1.01 * bound_s
+
+
+def test_the_core_is_who_is_hardest_together_and_not_who_is_slowest(monkeypatch):
+    # The slowest user and the two quickest drown each other, and the nine between are in nobody's way.
+    gain = np.full((12, 12), 1e-14)
+    gain[:3, :3] = 2e-6
+    np.fill_diagonal(gain, 1e-6)
+    network = plain(gain, cell=range(12), demand_bits=[1600, 1000, 1000] + [1500] * 9)
+    monkeypatch.setattr(core_bound, "_STAGES", ((1.0, 6, (3,)),))
+    state = planning_state(network, "continuous", Conditions())
+    assert core_bound.core_bound_s(state, 0.0, heuristic(state), 1.0) == pytest.approx(3.6e-3 / math.log2(1001))
 
 
 def test_a_big_cell_gets_a_cheaper_bound_that_still_holds():

@@ -11,7 +11,7 @@ from simulator.scheduling.cycle.problem import Goal, Problem, no_modes
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.charging import least_of
 from simulator.scheduling.schedulers.improve import heuristic, improve
-from simulator.scheduling.schedulers.many_cells import by_rank
+from simulator.scheduling.schedulers.layouts import by_rank
 from simulator.scheduling.state import State, links_of, with_energy
 
 

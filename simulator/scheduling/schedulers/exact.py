@@ -4,11 +4,10 @@ from simulator.base.arrays import Records
 from simulator.base.errors import SchedulerError
 from simulator.scheduling.schedulers.improve import improve
 from simulator.scheduling.schedulers.planners import Optimiser
-from simulator.scheduling.schedulers.programme import OutOfWork, optimum, possible_slots
+from simulator.scheduling.schedulers.programme import MOST_SLOTS, OutOfWork, optimum, possible_slots
 from simulator.scheduling.state import State
 
 MOST_USERS = 20
-MOST_SLOTS = 70_000
 # In units of `Links.meter`, at effort 1.
 _WORK = 1e10
 _NOT_PROVEN = "exact is proven only at full duplex: with pauses, a later start does not mean more energy; use search"

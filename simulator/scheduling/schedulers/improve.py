@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.base.arrays import Ints, Records
 from simulator.base.progress import report
+from simulator.scheduling.bounds.branching import branch, can_branch
 from simulator.scheduling.bounds.cells import cell_bound_s
 from simulator.scheduling.power.links import Links, rows_length_s
 from simulator.scheduling.power.memo import new_memo
@@ -14,14 +15,16 @@ from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.annealing import anneal
 from simulator.scheduling.schedulers.crsa import Crsa
 from simulator.scheduling.schedulers.draft import new_draft
-from simulator.scheduling.schedulers.many_cells import MANY_USERS, from_layouts
+from simulator.scheduling.schedulers.many_cells import from_layouts, share_for_layouts
 from simulator.scheduling.schedulers.psa import Psa
 from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # A length this close to a lower bound counts as meeting it; power control is not much finer.
 MET = 1 + 1e-8
-# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to seven times.
+# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to nine times.
 _WORK = 6e8
+# The share of it for branch and bound, where that applies.
+_BRANCHING = 0.4
 # Each round: its share of the work, and its first and last heat as shares of what a slot could gain.
 _ROUNDS = ((0.3, 0.15, 0.005), (0.3, 0.15, 0.005), (0.25, 0.04, 0.002), (0.15, 0.003, 1e-6))
 
@@ -37,9 +40,13 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
         return rows if len(rows) >= len(best) and rows_length_s(rows) <= rows_length_s(best) * MET else best
     bound_s = cell_bound_s(links, waiting)
     size = len(waiting) / 50
-    work = _WORK * min(size**2, size**1.4, 7.0) * effort
-    if len(waiting) > MANY_USERS and work and rows_length_s(best) > bound_s * MET:
-        best, work = from_layouts(state, best, bound_s, rng, work)
+    work = _WORK * min(size**2, size**1.5, 9.0) * effort
+    if (share := share_for_layouts(links, len(waiting))) and work and rows_length_s(best) > bound_s * MET:
+        best, left = from_layouts(state, best, bound_s, rng, share * work)
+        work = (1 - share) * work + left
+    if can_branch(links, waiting):
+        best, bound_s = branch(links, best, bound_s, _BRANCHING * work)
+        work *= 1 - _BRANCHING
     memo = new_memo(links, 1.5 * rows_length_s(best), 12 if len(waiting) < 10 else 18)
     # Beyond effort 1 the rounds repeat, each from the best so far, rather than grow without end.
     repeats = math.ceil(math.sqrt(effort))
@@ -62,20 +69,26 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
 
 
 def _rescued(links: Links, rows: Records, waiting: Ints) -> Records:
-    """The schedule with each user who drained away put in wherever it still fits, in a slot or before one."""
-    cell = links.users["cell"]
+    """The schedule with each user who drained away put in wherever it still fits."""
     for user in np.setdiff1d(waiting, rows["user"]) if len(rows) < len(waiting) else ():
-        users, slot, options = np.append(rows["user"], user), rows["slot"], []
-        for place in range(slot[-1] + 2):
-            # If it cannot even follow the slots so far, no later place helps.
-            before = slot < place
-            if not len(timed(links, np.append(rows["user"][before], user), np.append(slot[before], place))):
-                break
-            options.append(timed(links, users, np.append(slot + ~before, place)))
-            if cell[user] not in cell[rows["user"][slot == place]]:
-                options.append(timed(links, users, np.append(slot, place)))
-        rows = min(filter(len, options), key=rows_length_s, default=rows)
+        rows = inserted(links, rows, user)
     return rows
+
+
+def inserted(links: Links, rows: Records, user: int) -> Records:
+    """The schedule with one more user where that lengthens it least, in a slot or before one; as it was if nowhere."""
+    cell, users, slot, options = links.users["cell"], np.append(rows["user"], user), rows["slot"], []
+    for place in range(slot[-1] + 2):
+        before = slot < place
+        options.append(timed(links, users, np.append(slot + ~before, place)))
+        # If it cannot even follow the slots so far, no later place helps.
+        if not len(options[-1]) and not len(
+            timed(links, users[np.append(before, True)], np.append(slot[before], place))
+        ):
+            break
+        if cell[user] not in cell[rows["user"][slot == place]]:
+            options.append(timed(links, users, np.append(slot, place)))
+    return min(filter(len, options), key=rows_length_s, default=rows)
 
 
 def heuristic(state: State) -> Records:

@@ -10,7 +10,7 @@ from simulator.scheduling.decisions import Infeasible, Slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.charging import charged
-from simulator.scheduling.schedulers.many_cells import by_rank
+from simulator.scheduling.schedulers.layouts import by_rank
 from simulator.scheduling.schedulers.search import Search
 from simulator.scheduling.schedulers.selection import EXACT_USERS, merit, select
 from simulator.scheduling.schedulers.thrift import eased, held, joule_prices

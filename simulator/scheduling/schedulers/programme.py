@@ -23,6 +23,7 @@ from simulator.scheduling.state import State, links_of
 
 # Pruning at MET, and up to 20 slots each timed to 1e-10 and improved only by 3e-10 or more.
 PROVEN = 2e-8
+MOST_SLOTS = 70_000
 _GRID = 64
 _CANDIDATE = np.dtype([("mask", np.int64), ("floor_s", np.float64), ("ready_s", np.float64)])
 

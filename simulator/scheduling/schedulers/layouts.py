@@ -1,0 +1,31 @@
+"""Schedules that are laid out by a simple rule, for optimisers to start from. One that fails has no rows."""
+
+import numpy as np
+
+from simulator.base.arrays import Records
+from simulator.scheduling.admission import lone_ends_s
+from simulator.scheduling.power.slot import timed
+from simulator.scheduling.state import State, links_of
+
+
+def by_rank(state: State) -> Records:
+    """Each cell's slowest user in one slot, its next slowest in the slot before, and so on. It suits cells far
+    apart.
+    """
+    users = np.array(state.waiting, dtype=np.int64)
+    users = users[np.lexsort((-lone_ends_s(state), state.network.cell[users]))]
+    cells = state.network.cell[users]
+    rank = np.arange(len(users)) - cells.searchsorted(cells)
+    return timed(links_of(state), users, np.unique(-rank, return_inverse=True)[1])
+
+
+def dealt(state: State, count: int, rng: np.random.Generator) -> Records:
+    """About the slowest first, each user into the one of so many slots where it clashes least. It suits a crowd."""
+    links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
+    users = users[np.argsort(-lone_ends_s(state) * rng.lognormal(0.0, 0.1, len(users)), kind="stable")]
+    cell, need = links.users["cell"][users], links.users["airtime_s"][users] / links.users["gain"][users]
+    slot = np.zeros(len(users), np.int64)
+    for i, user in enumerate(users):
+        clash = need[:i] * links.gain[user, cell[:i]] * links.gain[users[:i], cell[i]]
+        slot[i] = np.bincount(slot[:i], np.where(cell[:i] == cell[i], np.inf, clash), count).argmin()
+    return timed(links, users, np.unique(slot, return_inverse=True)[1])
