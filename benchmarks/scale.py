@@ -5,6 +5,7 @@ The two large reference networks are too big to keep here; WPCN_LARGE names a fo
 
 import functools
 import os
+import tempfile
 from pathlib import Path
 
 import simulator
@@ -14,6 +15,8 @@ from benchmarks.measure import WPCN, best_s, plans_row, process, run_parts
 from simulator.base.units import show
 
 BEST_KNOWN_S = {"charged-100x5": 6.6267e-3, "crowded-40x5": 0.69411e-3}
+FRESH = [f"{name}, seed {seed}" for name, seed in {"charged-100x5": 2, "balanced-100x5": 0, "mixed-40x5": 0}.items()]
+FRESH += ["crowded-40x5, seed 2", "crowded-60x5, seed 1", "crowded-100x5, seed 0"]
 
 
 @functools.cache
@@ -29,35 +32,30 @@ def given(*names):
 
 
 @functools.cache
-def searched(name, effort=1):
-    schedule, seconds = timed(simulator.plan, network(name), "search", effort=effort)
+def searched(name, effort, rate):
+    schedule, seconds = timed(simulator.plan, network(name), "search", rate=rate, effort=effort)
     assert simulator.validate(network(name), schedule).valid
     return schedule.length_s, seconds
 
 
 def search():
     simulator.plan(fresh("crowded", 14, 5, 0), "search", effort=0.1)
-    names = given(
-        *BEST_KNOWN_S, "crowded-60x5, seed 1", "charged-100x5, seed 0", "balanced-100x5, seed 0", "mixed-40x5, seed 0"
-    )
-    for name in names:
-        length_s, known_s = searched(name)[0], BEST_KNOWN_S.get(name) or searched(name, 20)[0]
-        yield (
-            f"`search` over best known, {name}",
-            show(length_s, "s", 5),
-            show(known_s, "s", 5),
-            length_s / known_s,
-            "≤",
-            1.01,
-        )
-    yield plans_row("the slowest of those", max(searched(name)[1] for name in names), 3)
+    cases = [(name, "continuous") for name in given(*BEST_KNOWN_S, *FRESH)] + [("crowded-40x5, seed 2", "constant")]
+    for name, rate in cases:
+        length_s, known_s = searched(name, 1, rate)[0], BEST_KNOWN_S.get(name) or searched(name, 20, rate)[0]
+        what = f"`search` over best known, {name}" + ", constant rate" * (rate == "constant")
+        yield what, show(length_s, "s", 5), show(known_s, "s", 5), length_s / known_s, "≤", 1.01
+    yield plans_row("the slowest of those", max(searched(name, 1, rate)[1] for name, rate in cases), 3)
 
 
 def bounds():
     times_s = []
-    for name in given(*BEST_KNOWN_S, "charged-100x5, seed 0", "crowded-60x5, seed 1", "crowded-40x5, seed 2"):
+    for name in given(*BEST_KNOWN_S, "charged-100x5, seed 2", "crowded-60x5, seed 1", "crowded-40x5, seed 2"):
         bound_s, seconds = timed(simulator.lower_bound, network(name))
-        known_s, target = min(searched(name)[0], BEST_KNOWN_S.get(name, 1e9)), 1.15 if "charged" in name else 1.5
+        known_s, target = (
+            min(searched(name, 1, "continuous")[0], BEST_KNOWN_S.get(name, 1e9)),
+            1.15 if "charged" in name else 1.5,
+        )
         yield (
             f"best known over the bound, {name}",
             show(known_s, "s", 5),
@@ -96,8 +94,10 @@ def deadline():
 
 
 def huge():
-    seconds, peak_bytes = process(*WPCN, "plan", "balanced", *(f"--set={k}={v}" for k, v in dense(1000, 10).items()))
-    yield plans_row("`wpcn plan`, PSA, 10,000 users in 1,000 cells", seconds, 30)
+    keys = [f"--set={key}={value}" for key, value in dense(1000, 10).items()]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, peak_bytes = process(*WPCN, "run", "balanced", *keys, "--out", folder)
+    yield plans_row("`wpcn run`, PSA, 10,000 users in 1,000 cells", seconds, 30)
     yield "its peak memory", f"{peak_bytes / 1e6:.0f} MB", "2 GB", peak_bytes / 2e9, "≤", 1
 
 

@@ -21,7 +21,7 @@ from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # A length this close to a lower bound counts as meeting it; power control is not much finer.
 MET = 1 + 1e-8
-# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to nine times.
+# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to ten times.
 _WORK = 6e8
 # The share of it for branch and bound, where that applies.
 _BRANCHING = 0.4
@@ -40,7 +40,7 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
         return rows if len(rows) >= len(best) and rows_length_s(rows) <= rows_length_s(best) * MET else best
     bound_s = cell_bound_s(links, waiting)
     size = len(waiting) / 50
-    work = _WORK * min(size**2, size**1.5, 9.0) * effort
+    work = _WORK * min(size**2, size**1.5, 10.0) * effort
     if (share := share_for_layouts(links, len(waiting))) and work and rows_length_s(best) > bound_s * MET:
         best, left = from_layouts(state, best, bound_s, rng, share * work)
         work = (1 - share) * work + left

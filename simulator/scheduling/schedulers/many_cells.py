@@ -58,7 +58,7 @@ def from_layouts(
         close = [rows for rows in sorted(probes + by_count, key=_fault)[:2] if _fault(rows, 1 / 1.03) <= _fault(best)]
         share = (left() / work - 0.1) / len(close)
         for rows in close:
-            cooled(rows, 0.8, 0.04, share)
+            cooled(rows, 0.9, 0.04, share)
         cooled(best, 0.08, 0.002, 0.05)
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 
