@@ -95,7 +95,7 @@ def _as_notes() -> Iterator[None]:
 def announce_compiling() -> None:
     from simulator.base.jit import on_first_compile
 
-    on_first_compile(lambda: tell("Compiling the numerical kernels. This takes some seconds, and happens once."))
+    on_first_compile(lambda: tell("Compiling the kernels that this needs. It takes some seconds, and they are kept."))
 
 
 class _Bars:

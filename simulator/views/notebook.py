@@ -16,6 +16,7 @@ from simulator.views import campaign_sheets, cycle_sheets, run_sheets, summary
 from simulator.views.sheets import Format, Sheet, as_html, in_unit, sheet
 
 _ROWS = 12
+_SYMBOLS = {"s": "s", "w": "W", "bps": "bit/s", "bits": "bit"}
 
 
 def as_cell(subject: Run | Schedule | Network | Campaign | Cycle) -> str:
@@ -42,8 +43,10 @@ def _schedule(schedule: Schedule) -> str:
     if schedule.unserved:
         facts += summary.unserved_facts([row._asdict() for row in schedule.unserved], len(schedule.unserved))
     table = schedule.to_frame()
-    units = {"start_s": "s", "duration_s": "s", "power_w": "W", "rate_bps": "bit/s"}
-    columns = {name: (name, in_unit(units[name]) if name in units else str) for name in table.columns}
+    columns: dict[str, tuple[str, Format]] = {}
+    for name in table.columns:
+        stem, _, suffix = name.rpartition("_")
+        columns[stem.replace("_", " ") or name] = name, in_unit(_SYMBOLS[suffix]) if stem else str
     heading = f"Schedule of {counted(len(schedule), 'transmission')}" + f", {schedule.rate} rate" * bool(schedule.rate)
     return _cell(summary.aligned(heading, facts), sheet("Transmissions", table, columns, _ROWS))
 
