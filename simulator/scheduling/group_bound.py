@@ -16,7 +16,7 @@ from simulator.scheduling.state import State, links_of, part_of
 
 GROUP_USERS = 60
 # So many groups are rated, and then so many are proven.
-_RATED, _PROVEN = 40, 2
+_RATED, _PROVEN = 40, 3
 
 
 def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:

@@ -1,6 +1,5 @@
 """Shortening a heuristic's schedule by rounds of annealing."""
 
-import itertools
 import math
 
 import numpy as np
@@ -21,7 +20,7 @@ from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # A length this close to a lower bound counts as meeting it; power control is not much finer.
 MET = 1 + 1e-8
-# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to ten times.
+# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to nine times.
 _WORK = 6e8
 # The share of it for branch and bound, where that applies.
 _BRANCHING = 0.4
@@ -40,26 +39,28 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
         return rows if len(rows) >= len(best) and rows_length_s(rows) <= rows_length_s(best) * MET else best
     bound_s = cell_bound_s(links, waiting)
     size = len(waiting) / 50
-    work = _WORK * min(size**2, size**1.5, 10.0) * effort
-    if (share := share_for_layouts(links, len(waiting))) and work and rows_length_s(best) > bound_s * MET:
-        best, left = from_layouts(state, best, bound_s, rng, share * work)
-        work = (1 - share) * work + left
+    work = _WORK * min(size**2, size**1.5, 9.0) * effort
+    # Plain annealing has all of that up to 50 users, and none from 100 on but what the layouts leave.
+    layouts_work, plain_work = work * share_for_layouts(links, len(waiting)), work * min(max(2 - size, 0.0), 1.0)
     if can_branch(links, waiting):
         best, bound_s = branch(links, best, bound_s, _BRANCHING * work)
-        work *= 1 - _BRANCHING
-    memo = new_memo(links, 1.5 * rows_length_s(best), 12 if len(waiting) < 10 else 18)
+        plain_work *= 1 - _BRANCHING
     # Beyond effort 1 the rounds repeat, each from the best so far, rather than grow without end.
     repeats = math.ceil(math.sqrt(effort))
-    work, rounds = work / max(repeats, 1), itertools.count()
-    for share, hot, cold in _ROUNDS * repeats:
-        report("search", next(rounds), len(_ROUNDS) * repeats)
+    memo = new_memo(links, 1.5 * rows_length_s(best), 12 if len(waiting) < 10 else 18)
+    for turn, (share, hot, cold) in enumerate(_ROUNDS * repeats):
+        report("search", turn, len(_ROUNDS) * repeats)
+        # After the first round, so that the two methods each make a start of their own.
+        if turn == 1 and layouts_work and rows_length_s(best) > bound_s * MET:
+            best, left = from_layouts(state, best, bound_s, rng, layouts_work)
+            plain_work, memo = plain_work + left, new_memo(links, 1.5 * rows_length_s(best))
         length_s = rows_length_s(best)
-        if length_s <= bound_s * MET:
-            break
+        if length_s <= bound_s * MET or not plain_work:
+            continue
         users, slot = best["user"].copy(), best["slot"].copy()
         draft = new_draft(links, memo, users, slot, int(rng.integers(2**63)))
-        gain_s = min(length_s / (slot[-1] + 1), length_s - bound_s)
-        anneal(links, memo, draft, users, slot, gain_s * np.array([hot, cold]), work * share, bound_s * MET)
+        heat_s = min(length_s / (slot[-1] + 1), length_s - bound_s) * np.array([hot, cold])
+        anneal(links, memo, draft, users, slot, heat_s, plain_work * share / repeats, bound_s * MET)
         rows = timed(links, users, slot)
         if len(rows) and rows_length_s(rows) < length_s:
             best = _rescued(links, rows, waiting)

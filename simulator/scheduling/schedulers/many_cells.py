@@ -1,4 +1,4 @@
-"""The first stage of `search` where solving a slot again for every move is too slow to get far."""
+"""The stage of `search` for where solving a slot again for every move is too slow to get far."""
 
 import math
 
