@@ -22,8 +22,6 @@ from simulator.scheduling.state import State, links_of, without_slight_drains
 MET = 1 + 1e-8
 # In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to nine times.
 _WORK = 6e8
-# The share of it for branch and bound, where that applies.
-_BRANCHING = 0.4
 # Each round: its share of the work, and its first and last heat as shares of what a slot could gain.
 _ROUNDS = ((0.3, 0.15, 0.005), (0.3, 0.15, 0.005), (0.25, 0.04, 0.002), (0.15, 0.003, 1e-6))
 
@@ -43,8 +41,8 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
     # Plain annealing has all of that up to 50 users, and none from 100 on but what the layouts leave.
     layouts_work, plain_work = work * share_for_layouts(links, len(waiting)), work * min(max(2 - size, 0.0), 1.0)
     if can_branch(links, waiting):
-        best, bound_s = branch(links, best, bound_s, _BRANCHING * work)
-        plain_work *= 1 - _BRANCHING
+        best, bound_s = branch(links, best, bound_s, 0.9 * work)
+        plain_work *= 0.6
     # Beyond effort 1 the rounds repeat, each from the best so far, rather than grow without end.
     repeats = math.ceil(math.sqrt(effort))
     memo = new_memo(links, 1.5 * rows_length_s(best), 12 if len(waiting) < 10 else 18)

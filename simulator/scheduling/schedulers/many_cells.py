@@ -54,8 +54,9 @@ def from_layouts(
         while left() > 0.7 * work and not near() and count < users and _may_gain(by_count, best):
             count = math.ceil(1.15 * count)
             by_count.append(cooled(dealt(state, count, rng), 0.4, 0.03, _PROBE))
-        # A short probe cannot tell close ones apart.
-        close = [rows for rows in sorted(probes + by_count, key=_fault)[:2] if _fault(rows, 1 / 1.03) <= _fault(best)]
+        # A short probe cannot tell close ones apart, but with many users one longer run gains more than a second.
+        leaders = sorted(probes + by_count, key=_fault)[: 1 if users > 100 else 2]
+        close = [rows for rows in leaders if _fault(rows, 1 / 1.03) <= _fault(best)]
         share = (left() / work - 0.1) / len(close)
         for rows in close:
             cooled(rows, 0.9, 0.04, share)
