@@ -57,7 +57,7 @@ class _Finder:
 
     def grow(self, size: int, least_s: float) -> bool:
         """Returns False as soon as the core has no hope of lasting that long."""
-        while len(self._rows) < min(size, len(self._pool)):
+        for _ in range(len(self._rows), min(size, len(self._pool))):
             report("the hardest users", len(self._rows), size)
             others = np.setdiff1d(self._pool, self._rows["user"])
             self._take_hardest([inserted(self._links, self._rows, user) for user in others])

@@ -81,9 +81,8 @@ def inserted(links: Links, rows: Records, user: int) -> Records:
         before = slot < place
         options.append(timed(links, users, np.append(slot + ~before, place)))
         # If it cannot even follow the slots so far, no later place helps.
-        if not len(options[-1]) and not len(
-            timed(links, users[np.append(before, True)], np.append(slot[before], place))
-        ):
+        head = np.append(before, True)
+        if not len(options[-1]) and not len(timed(links, users[head], np.append(slot, place)[head])):
             break
         if cell[user] not in cell[rows["user"][slot == place]]:
             options.append(timed(links, users, np.append(slot, place)))
