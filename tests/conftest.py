@@ -12,10 +12,6 @@ from tests.support import ROOT
 
 mpl.use("Agg")
 relax_garbage_collection()
-# Compiling is half of the suite's time. Less optimising gives the same numbers sooner, in a cache of its own.
-os.environ.setdefault("NUMBA_OPT", "1")
-os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
-os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
 # WPCN_EXAMPLES=2000 turns the quick, seeded property tests into a long random hunt.
 settings.register_profile(
     "wpcn",

@@ -1,14 +1,20 @@
 """Every example in the docs, and every script in scenarios/, runs."""
 
+import contextlib
+import io
 import json
 import re
+import runpy
 import shlex
-import subprocess
 import sys
+import warnings
 from pathlib import Path
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import pytest
 
+import simulator
 from tests.support import ROOT, wpcn
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,10 +29,17 @@ SMALL_SIZE = {
 
 
 def script(name, *arguments):
-    command = [sys.executable, ROOT / "scenarios" / name, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
+    """Run it in this process, which saves a second or two of imports each."""
+    path = str(ROOT / "scenarios" / name)
+    with (
+        mock.patch.object(sys, "argv", [path, *map(str, arguments)]),
+        warnings.catch_warnings(action="ignore", category=simulator.InputWarning),
+        plt.rc_context(),
+        contextlib.redirect_stdout(io.StringIO()) as printed,
+    ):
+        runpy.run_path(path, run_name="__main__")
+    plt.close("all")
+    return printed.getvalue()
 
 
 @pytest.mark.filterwarnings("ignore::simulator.InputWarning")

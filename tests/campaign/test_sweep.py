@@ -57,9 +57,7 @@ def expected(tmp_path):
     Path("own").mkdir()
     Path("own/helper.py").write_text("def pick(state):\n    return state.waiting[:1]\n")
     Path("own/own.py").write_text(OWN.format(flag=str(tmp_path / "slow")))
-    with start_wpcn(*COMMAND, "--workers", 1, "--out", "whole") as process:
-        process.communicate()
-    assert process.returncode == 0
+    wpcn(*COMMAND, "--workers", 1, "--out", "whole")
     Path("slow").touch()
     return results("whole")
 
