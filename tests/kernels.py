@@ -18,11 +18,10 @@ def _schedulers(keys, rate):
             )
     for name in ("crsa", "mcns") if rate != "table" else ():
         simulator.plan(scenario, name)
-
-
-def _many_cells():
-    for keys, rate in (({"circuit_power": "1 uW"}, "continuous"), ({}, "continuous"), ({"rates": LEVELS}, "table")):
-        simulator.plan(simulator.load_scenario(fresh("crowded", 11, 4, 0), keys), "search", rate=rate, effort=0.2)
+    crowd = simulator.load_scenario(fresh("crowded", 11, 4, 0), {"rates": LEVELS} | keys)
+    simulator.plan(crowd, "search", rate=rate, effort=0.2)
+    if rate != "table":
+        simulator.certify(scenario, "constant", effort=0.1)
 
 
 def _cycles():
@@ -31,8 +30,9 @@ def _cycles():
 
 
 SHARES = {
-    "gw0": (lambda: _schedulers({}, "continuous"), lambda: _schedulers({}, "table")),
-    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"), _cycles, _many_cells),
+    "gw0": (lambda: _schedulers({}, "continuous"),),
+    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"),),
+    "gw2": (lambda: _schedulers({}, "table"), _cycles),
 }
 
 

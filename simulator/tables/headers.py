@@ -1,5 +1,6 @@
 """Finding a wanted column, and its unit, in a table's header."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -62,9 +63,11 @@ def matches(column: Column, header: Sequence[str]) -> list[Found]:
             for i in hits
         ]
     if column.chosen is None:
-        return next(filter(None, (_with_any_unit(alias, column, header) for alias in column.aliases.split())), [])
+        return next(
+            filter(None, (_with_any_unit(alias, column, header, squashed) for alias in column.aliases.split())), []
+        )
     name, symbol = _name_and_unit(column.chosen, column.kind)
-    found = _with_any_unit(squash(name), column, header)
+    found = _with_any_unit(squash(name), column, header, squashed)
     if not found and (i := column.position) is not None and i < len(header):
         found = [Found(i, header[i] or str(i + 1), column.kind, _stated_unit(header[i], column.kind))]
     return [hit._replace(symbol=symbol or hit.symbol) for hit in found]
@@ -104,13 +107,18 @@ def with_units(header: list[str], below: Sequence[list[str]]) -> list[str] | Non
     return merged if known else None
 
 
-def _with_any_unit(name: str, column: Column, header: Sequence[str]) -> list[Found]:
-    endings: dict[str, str | None] = {"": None}
-    endings |= {link + squash(s): s for s in UNITS.get(column.kind or "", ()) for link in ("", "in") if squash(s)}
+@functools.cache
+def _endings(kind: str | None) -> dict[str, str | None]:
+    """What may follow a name in a squashed header, and the unit that it states."""
+    return {"": None} | {link + squash(s): s for s in UNITS.get(kind or "", ()) for link in ("", "in") if squash(s)}
+
+
+def _with_any_unit(name: str, column: Column, header: Sequence[str], squashed: Sequence[str]) -> list[Found]:
+    endings = _endings(column.kind)
     return [
-        Found(i, cell, column.kind, endings[squash(cell)[len(name) :]])
-        for i, cell in enumerate(header)
-        if name and squash(cell).startswith(name) and squash(cell)[len(name) :] in endings
+        Found(i, header[i], column.kind, endings[cell[len(name) :]])
+        for i, cell in enumerate(squashed)
+        if name and cell.startswith(name) and cell[len(name) :] in endings
     ]
 
 
