@@ -285,13 +285,16 @@ def test_counts_that_can_be_zero_are_added_up_and_paired():
     found = wpcn_json("inspect", "out", "--metric", "deadline_misses")
     misses = simulator.load_campaign("out").results.pivot(index="seed", columns="scheduler", values="deadline_misses")
     row = found["ratios"][0]
-    assert (row["total"], row["baseline_total"], row["count"], row["smaller"]) == (87, 163, 100, 31)
-    assert row["ratio_low"] < row["ratio"] == 87 / 163 < row["ratio_high"] < 1
-    assert (row["larger"], row["difference"]) == ((misses["search"] > misses["psa"]).sum(), pytest.approx(-0.76))
+    # Rounding picks among equally short schedules, so who misses under `search` differs between processors.
+    total, more = misses["search"].sum(), misses["search"] - misses["psa"]
+    assert (row["total"], row["baseline_total"], row["count"]) == (total, 163, 100)
+    assert row["ratio_low"] < row["ratio"] == total / 163 < row["ratio_high"] < 1
+    assert (row["smaller"], row["larger"]) == ((more < 0).sum(), (more > 0).sum())
+    assert row["difference"] == pytest.approx(more.mean())
     assert [(each["geometric_mean"], each["zeros"]) for each in found["summary"]] == [
         (None, (misses[name] == 0).sum()) for name in ("psa", "search")
     ]
-    assert "87 : 163" in wpcn("inspect", "out", "--metric", "deadline_misses").stdout
+    assert f"{total} : 163" in wpcn("inspect", "out", "--metric", "deadline_misses").stdout
     wpcn("plot", "out", "--metric", "brown_outs")
     assert "In 200 rows nobody failed" in wpcn("inspect", "out", "--metric", "lifetime_s").stdout
 

@@ -58,7 +58,7 @@ class Links(NamedTuple):
     matrix: Floats  # (K + 1, K)
     power_w: Floats
     members: Ints
-    # Counts arithmetic, so that budgets limit time and yet give the same result on every machine.
+    # Counts arithmetic, so that budgets limit time and yet do not depend on the machine's speed.
     meter: Floats
 
 
