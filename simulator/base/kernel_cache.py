@@ -22,11 +22,10 @@ def _cache_folder() -> str:
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for path in sorted(
-        [*package.glob("base/jit.py"), *package.glob("scheduling/**/*.py"), *package.glob("engine/*.py")]
-    ):
+    compilers = [package / "base" / "jit.py", package / "base" / "lanes.py"]
+    for path in sorted([*compilers, *package.glob("scheduling/**/*.py"), *package.glob("engine/*.py")]):
         source = path.read_bytes()
-        if b"base.jit import" in source or path.name == "jit.py":
+        if b"base.jit import" in source or path in compilers:
             digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     return str(Path(numba.config.CACHE_DIR or home, "wpcn-simulator", digest.hexdigest()[:16]))
