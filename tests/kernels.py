@@ -18,10 +18,12 @@ def _schedulers(keys, rate):
             )
     for name in ("crsa", "mcns") if rate != "table" else ():
         simulator.plan(scenario, name)
-    crowd = simulator.load_scenario(fresh("crowded", 11, 4, 0), {"rates": LEVELS} | keys)
-    simulator.plan(crowd, "search", rate=rate, effort=0.2)
     if rate != "table":
         simulator.certify(scenario, "constant", effort=0.1)
+
+
+def _crowd():
+    simulator.plan(fresh("crowded", 11, 4, 0), "search", effort=0.2)
 
 
 def _cycles():
@@ -30,7 +32,7 @@ def _cycles():
 
 
 SHARES = {
-    "gw0": (lambda: _schedulers({}, "continuous"),),
+    "gw0": (lambda: _schedulers({}, "continuous"), _crowd),
     "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"),),
     "gw2": (lambda: _schedulers({}, "table"), _cycles),
 }

@@ -8,10 +8,8 @@ from benchmarks.baseline import least_powers
 from benchmarks.families import dense, fresh
 from simulator.base import progress
 from simulator.model.conditions import Conditions
-from simulator.scheduling.admission import admit
-from simulator.scheduling.schedulers import pivoting, pivots, planners, psa
-from simulator.scheduling.schedulers.layouts import dealt
-from simulator.scheduling.state import links_of, planning_state
+from simulator.scheduling.schedulers import planners, psa
+from simulator.scheduling.state import planning_state
 from tests.support import LEVELS, settings, wpcn
 
 
@@ -58,28 +56,6 @@ def test_search_beats_the_heuristic_by_far_and_is_valid(rate, keys):
     schedule, start = (simulator.plan(scenario, "search", rate=rate, effort=effort) for effort in (0.1, 0))
     assert simulator.validate(scenario, schedule).valid
     assert schedule.length_s < 0.9 * start.length_s
-
-
-@pytest.mark.parametrize("rate", ["continuous", "constant"])
-def test_after_many_pivots_the_powers_and_determinants_are_those_of_a_direct_solve(rate):
-    network, rng = fresh("crowded", 12, 3, 0), np.random.default_rng(0)
-    state = admit(planning_state(network, rate, Conditions()))[0]
-    links, rows = links_of(state), dealt(state, 9, rng)
-    slots, random = pivots.new_slots(links, rows), np.array([12345], np.uint64)
-    before = slots.user.copy()
-    assert pivoting._begin(links, slots)  # noqa: SLF001
-    course = 1e-5, 0.0, 0.0, links.meter[0] + 3e6
-    pivoting._walk(links, slots, rows["user"].copy(), np.zeros(36), random, course)  # noqa: SLF001
-    assert (slots.user != before).sum() > 20
-    assert sorted(slots.user[: -pivots.SPARE][slots.user[: -pivots.SPARE] >= 0]) == list(state.waiting)
-    for slot in np.flatnonzero(slots.size[: -pivots.SPARE]):
-        users, length_s = slots.user[slot][slots.user[slot] >= 0], slots.length_s[slot]
-        sinr = np.expm1(np.log(2) * network.demand_bits[users] / (1e6 * length_s))
-        sinr, fill = (sinr, 0) if rate == "continuous" else (3 + 0 * sinr, network.demand_bits[users] / 2e6 / length_s)
-        np.testing.assert_allclose(slots.power_w[slot, network.cell[users]], least_powers(network, users, sinr), 1e-8)
-        heard = network.uplink_gain[np.ix_(users, network.cell[users])] * (1 - np.eye(len(users)))
-        determinant = np.linalg.det(np.eye(len(users)) - heard * sinr / network.own_gain[users])
-        assert slots.tangle[slot] == pytest.approx(-np.log(determinant * np.prod(1 - fill**8)), abs=1e-8)
 
 
 @pytest.mark.parametrize("rate", ["continuous", "constant"])

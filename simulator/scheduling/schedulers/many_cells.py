@@ -7,14 +7,17 @@ import numpy as np
 from simulator.base.arrays import Records
 from simulator.base.progress import report
 from simulator.scheduling.power.links import Links, rows_length_s
+from simulator.scheduling.schedulers.in_place.cooling import cooled, least_work
 from simulator.scheduling.schedulers.layouts import by_rank, dealt
-from simulator.scheduling.schedulers.pivoting import least_work, pivoted
 from simulator.scheduling.state import State, links_of
 
 # This close to the bound, more work is not worth its time.
 _NEAR = 1.0005
 # The share of the work that tries out one start.
-_PROBE = 0.03
+_PROBE = 0.02
+# The work of a long run, over the cube of its users.
+_LONG_RUN = 60
+_COLD = 0.002
 
 
 def share_for_layouts(links: Links, users: int) -> float:
@@ -36,36 +39,49 @@ def from_layouts(
     def left() -> float:
         return float(work + begun - links.meter[0])
 
-    def cooled(rows: Records, hot: float, cold: float, share: float) -> Records:
+    def run(rows: Records, hot: float, share: float, cold: float = _COLD, *, pack: bool = False) -> Records:
         """The heats are shares of a user's share of the length."""
         nonlocal best
         allowed = min(work * share, left())
-        if len(rows) and not near() and allowed >= least_work(links, users, rows["slot"][-1] + 1):
+        if len(rows) and not near() and allowed >= least_work(users, rows["slot"][-1] + 1):
             report("search", work - left(), work)
-            each_s, seed = rows_length_s(best) / users, int(rng.integers(2**63))
-            rows = min(rows, pivoted(links, rows, (hot * each_s, cold * each_s), allowed, seed), key=_fault)
+            each_s = rows_length_s(best) / users
+            rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=_fault)
         best = min(best, rows, key=_fault)
         return rows
 
+    # Where rates come in steps, a slot of equally long users gets no shorter until it is empty.
+    in_steps = not links.continuous or links.table is not None
+    probes = [run(first, 0.08, _PROBE, pack=True)] if in_steps else []
     if not near():
-        probes = [cooled(rows, 0.4, 0.03, _PROBE) for rows in (ranked, first)]
+        probes += [run(rows, 0.45, _PROBE) for rows in (ranked, first)]
         # How many slots are best is not known: more of them mean less interference in each.
         count, by_count = int(np.bincount(state.network.cell[list(state.waiting)]).max()), list[Records]()
         while left() > 0.7 * work and not near() and count < users and _may_gain(by_count, best):
             count = math.ceil(1.15 * count)
-            by_count.append(cooled(dealt(state, count, rng), 0.4, 0.03, _PROBE))
-        # A short probe cannot tell close ones apart, but with many users one longer run gains more than a second.
-        leaders = sorted(probes + by_count, key=_fault)[: 1 if users > 100 else 2]
-        close = [rows for rows in leaders if _fault(rows, 1 / 1.03) <= _fault(best)]
-        share = (left() / work - 0.1) / len(close)
-        for rows in close:
-            cooled(rows, 0.9, 0.04, share)
-        cooled(best, 0.08, 0.002, 0.05)
+            by_count.append(run(dealt(state, count, rng), 0.45, _PROBE))
+        # A short probe cannot tell close ones apart. Past some length of run, warming the best again gains more.
+        close = [rows for rows in sorted(probes + by_count, key=_fault) if _fault(rows, 1 / 1.02) <= _fault(best)]
+        fine = _at_stake(rows_length_s(best), bound_s, ranked)
+        runs = math.ceil((work / (_LONG_RUN * fine * users**3)) ** 0.75 * (1 if links.continuous else 4))
+        share = (left() / work - 0.08) / runs
+        for turn in range(runs):
+            if turn < runs / 3:
+                run(close[turn % len(close)], 0.75, share, fine * _COLD)
+            else:
+                run(best, fine * (0.45 if links.continuous else 0.3), share, fine * _COLD)
+        run(best, fine * 0.08, 0.03, fine * _COLD, pack=in_steps)
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 
 
 def _fault(rows: Records, scale: float = 1.0) -> tuple[int, float]:
     return -len(rows), scale * rows_length_s(rows)
+
+
+def _at_stake(length_s: float, bound_s: float, ranked: Records) -> float:
+    """A factor on the heats. Near the bound, or near a layout that ignores interference, heat mostly undoes things."""
+    gap_s = min(length_s - bound_s, rows_length_s(ranked) - length_s if len(ranked) else math.inf)
+    return min(max(10 * gap_s / length_s, 0.1), 1.0)
 
 
 def _may_gain(by_count: list[Records], best: Records) -> bool:

@@ -1,0 +1,1 @@
+"""Annealing for many cells, in which a move updates slots in place."""
