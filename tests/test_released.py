@@ -31,6 +31,7 @@ def test_flags(released):
     assert [f for f in now.keys() - released["flags"].keys() if f.split()[0] in commands and now[f][0]] == []
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect without")
 def test_bare_keys_mean_what_they_did(released):
     for key, (section, value) in released["bare keys"].items():
         assert surface.outcome(key, value) == surface.outcome(f"{section}.{key}", value), key

@@ -107,7 +107,8 @@ def test_a_campaign_of_format_1_opens_whole_and_goes_on():
     assert len(before) == 3 * 2 * 2
     vary = {"radio.hap_power": ["1 W", "2 W"]}
     scenario = simulator.load_scenario("paper", {"cells": 2, "users_per_cell": 3})
-    after = simulator.sweep(scenario, ["psa", "crsa"], 4, vary=vary, out="campaign", workers=1).results
+    with pytest.warns(UserWarning, match=r"was begun by wpcn-simulator 1\.0\.0"):
+        after = simulator.sweep(scenario, ["psa", "crsa"], 4, vary=vary, out="campaign", workers=1).results
     pd.testing.assert_frame_equal(after.iloc[:12], before)
 
 
