@@ -8,6 +8,12 @@ import simulator
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+LEVELS = [
+    {"rate": 5e4, "sinr": 0.04},
+    {"rate": 2.5e5, "sinr": 0.3},
+    {"rate": 1e6, "sinr": 1.2},
+    {"rate": 2e6, "sinr": 5},
+]
 _UNEQUAL = {"users.demand": {"min": 40, "max": 400}}
 FAMILIES = {
     "paper": ("paper", {}),

@@ -6,11 +6,12 @@ The two large reference networks are too big to keep here; WPCN_LARGE names a fo
 import functools
 import os
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import simulator
 from benchmarks.baseline import timed
-from benchmarks.families import FAMILIES, dense, fresh
+from benchmarks.families import FAMILIES, LEVELS, dense, fresh
 from benchmarks.measure import WPCN, best_s, plans_row, process, run_parts
 from simulator.base.units import show
 
@@ -33,19 +34,29 @@ def given(*names):
 
 @functools.cache
 def searched(name, effort, rate):
-    schedule, seconds = timed(simulator.plan, network(name), "search", rate=rate, effort=effort)
-    assert simulator.validate(network(name), schedule).valid
+    scenario = simulator.load_scenario(network(name), {"rates": LEVELS} if rate == "table" else {})
+    schedule, seconds = timed(simulator.plan, scenario, "search", rate=rate, effort=effort)
+    assert simulator.validate(scenario, schedule).valid
     return schedule.length_s, seconds
 
 
+def best_known_s(case):
+    return BEST_KNOWN_S.get(case[0]) or searched(case[0], 20, case[1])[0]
+
+
 def search():
-    simulator.plan(fresh("crowded", 14, 5, 0), "search", effort=0.1)
-    cases = [(name, "continuous") for name in given(*BEST_KNOWN_S, *FRESH)] + [("crowded-40x5, seed 2", "constant")]
-    for name, rate in cases:
-        length_s, known_s = searched(name, 1, rate)[0], BEST_KNOWN_S.get(name) or searched(name, 20, rate)[0]
-        what = f"`search` over best known, {name}" + ", constant rate" * (rate == "constant")
-        yield what, show(length_s, "s", 5), show(known_s, "s", 5), length_s / known_s, "≤", 1.01
-    yield plans_row("the slowest of those", max(searched(name, 1, rate)[1] for name, rate in cases), 3)
+    cases = [(name, "continuous") for name in given(*BEST_KNOWN_S, *FRESH)]
+    cases += [("crowded-40x5, seed 2", rate) for rate in ("constant", "table")]
+    for rate in ("continuous", "constant", "table"):
+        searched("crowded-14x5, seed 0", 0.1, rate)
+    # The timed runs come first and together, since a machine's speed drifts.
+    slowest = plans_row("the slowest of those", max(searched(name, 1, rate)[1] for name, rate in cases), 3)
+    with ProcessPoolExecutor(2) as pool:
+        for (name, rate), known_s in zip(cases, pool.map(best_known_s, cases), strict=True):
+            length_s = searched(name, 1, rate)[0]
+            what = f"`search` over best known, {name}" + f", {rate} rate" * (rate != "continuous")
+            yield what, show(length_s, "s", 5), show(known_s, "s", 5), length_s / known_s, "≤", 1.01
+    yield slowest
 
 
 def bounds():

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import simulator
-from benchmarks.families import EXPECTED, REFERENCE, reference
+from benchmarks.families import EXPECTED, LEVELS, REFERENCE, reference
 from simulator.cli import app
 
-__all__ = ["EXPECTED", "REFERENCE", "reference"]
+__all__ = ["EXPECTED", "LEVELS", "REFERENCE", "reference"]
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "scenarios" / "examples"
@@ -29,12 +29,6 @@ SCHEDULERS = [
 CYCLES = [("cycle", rate) for rate in ("constant", "continuous")]
 TABLED = [(name, "table") for name in ("search", "exact", "cycle")]
 ON_TIME = [("ontime", rate) for rate in ("constant", "continuous", "table")]
-LEVELS = [
-    {"rate": 5e4, "sinr": 0.04},
-    {"rate": 2.5e5, "sinr": 0.3},
-    {"rate": 1e6, "sinr": 1.2},
-    {"rate": 2e6, "sinr": 5},
-]
 
 
 def plain(uplink, harvest_w=0.0, **options):

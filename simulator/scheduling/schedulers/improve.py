@@ -20,7 +20,7 @@ from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # A length this close to a lower bound counts as meeting it; power control is not much finer.
 MET = 1 + 1e-8
-# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to nine times.
+# In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to about 200.
 _WORK = 6e8
 # Each round: its share of the work, and its first and last heat as shares of what a slot could gain.
 _ROUNDS = ((0.3, 0.15, 0.005), (0.3, 0.15, 0.005), (0.25, 0.04, 0.002), (0.15, 0.003, 1e-6))
@@ -37,7 +37,7 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
         return rows if len(rows) >= len(best) and rows_length_s(rows) <= rows_length_s(best) * MET else best
     bound_s = cell_bound_s(links, waiting)
     size = len(waiting) / 50
-    work = _WORK * min(size**2, size**1.5, 9.0) * effort
+    work = _WORK * min(size**2, size**1.5, 7.5) * effort
     # Plain annealing has all of that up to 50 users, and none from 100 on but what the layouts leave.
     layouts_work, plain_work = work * share_for_layouts(links, len(waiting)), work * min(max(2 - size, 0.0), 1.0)
     if can_branch(links, waiting):

@@ -16,7 +16,7 @@ _NEAR = 1.0005
 # The share of the work that tries out one start.
 _PROBE = 0.02
 # The work of a long run, over the cube of its users.
-_LONG_RUN = 60
+_LONG_RUN = 110
 _COLD = 0.002
 
 
@@ -61,15 +61,14 @@ def from_layouts(
             count = math.ceil(1.15 * count)
             by_count.append(run(dealt(state, count, rng), 0.45, _PROBE))
         # A short probe cannot tell close ones apart. Past some length of run, warming the best again gains more.
-        close = [rows for rows in sorted(probes + by_count, key=_fault) if _fault(rows, 1 / 1.02) <= _fault(best)]
+        close = [rows for rows in sorted(probes + by_count, key=_fault) if _fault(rows, 1 / 1.03) <= _fault(best)]
         fine = _at_stake(rows_length_s(best), bound_s, ranked)
         runs = math.ceil((work / (_LONG_RUN * fine * users**3)) ** 0.75 * (1 if links.continuous else 4))
-        share = (left() / work - 0.08) / runs
-        for turn in range(runs):
-            if turn < runs / 3:
-                run(close[turn % len(close)], 0.75, share, fine * _COLD)
-            else:
-                run(best, fine * (0.45 if links.continuous else 0.3), share, fine * _COLD)
+        rivals, share = max(runs // 2, min(len(close), 3)), left() / work - 0.08
+        for turn in range(rivals):
+            run(close[turn % len(close)], 0.6, 0.3 * share / rivals, fine * _COLD)
+        for _ in range(runs):
+            run(best, fine * (0.5 if links.continuous else 0.3), 0.7 * share / runs, fine * _COLD)
         run(best, fine * 0.08, 0.03, fine * _COLD, pack=in_steps)
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 

@@ -29,7 +29,7 @@ def swap_chain(slots: Slots, a: int, b: int, at: int, weight_s: float, random: R
     """
     count, step_s = len(slots.size) - SPARE, 0.1 * slots.length_s[a]
     wide_s = max(slots.length_s[b], min(_lone_s(slots, a, at) * (1 + 0.3 * uniform(random)), slots.length_s[a]))
-    clash = (0.3 if in_steps(slots) else 0.06) * 10 ** (uniform(random) - 0.5)
+    clash = (0.3 if in_steps(slots) else 0.05) * 10 ** (uniform(random) - 0.5)
     chain = slots.links.members[: _chain(slots, a, b, at, wide_s, clash)]
     if not len(chain):
         return
@@ -84,7 +84,7 @@ def _chain(slots: Slots, a: int, b: int, at: int, wide_s: float, clash: float) -
     chain, size, done = slots.links.members, 1, 0
     chain[0] = slots.cell[a, at]
     # A longer chain seldom pays.
-    while done < size <= max(len(chain) // (2 if in_steps(slots) else 4), 2):
+    while done < size <= (3.0 if in_steps(slots) else 1.5) * math.sqrt(len(chain)):
         k, done = chain[done], done + 1
         for old, new, length_s in ((a, b, wide_s), (b, a, slots.length_s[a])):
             at = slots.place[old, k]

@@ -19,7 +19,7 @@ from simulator.scheduling.schedulers.in_place.slots import SPARE, Slots, fill_of
 from simulator.scheduling.schedulers.in_place.swaps import Offers, new_offers, renew, swap_in_cell
 
 # In a sweep: so many chains from each slot, and so many visits for each cell.
-_CHAINS, _VISITS = 3, 4
+_CHAINS, _VISITS = 2, 4
 
 
 def least_work(users: int, slots: int) -> float:
@@ -51,7 +51,7 @@ def cooled(
         # The weak users settle while it is hot, which therefore gets most of the work.
         now_s = heat_s[0] * (heat_s[1] / heat_s[0]) ** np.interp(done, (0, 0.77, 0.94, 1), (0, 0.29, 0.57, 1))
         # Most users fit nearly anywhere, so those who strain their slots get most of the moves.
-        picks = np.repeat(np.arange(len(rows)), (1 + 10 * len(rows) * blame / (blame.sum() or 1.0)).astype(int))
+        picks = np.repeat(np.arange(len(rows)), (1 + 15 * len(rows) * blame / (blame.sum() or 1.0)).astype(int))
         course = now_s, stiffness * now_s, 40.0 * pack, links.meter[0] + min(SLICE, work / 50)
         blame *= 0.5
         turn = _walk(slots, offers, picks, picks.searchsorted(offers.first), blame, random, course, turn)
