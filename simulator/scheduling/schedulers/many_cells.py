@@ -63,12 +63,12 @@ def from_layouts(
         # A short probe cannot tell close ones apart. Past some length of run, warming the best again gains more.
         close = [rows for rows in sorted(probes + by_count, key=_fault) if _fault(rows, 1 / 1.03) <= _fault(best)]
         fine = _at_stake(rows_length_s(best), bound_s, ranked)
-        runs = math.ceil((work / (_LONG_RUN * fine * users**3)) ** 0.75 * (1 if links.continuous else 4))
+        runs = math.ceil((work / (_LONG_RUN * fine * users**3)) ** 0.75 * (4 if in_steps else 1))
         rivals, share = max(runs // 2, min(len(close), 3)), left() / work - 0.08
         for turn in range(rivals):
             run(close[turn % len(close)], 0.6, 0.3 * share / rivals, fine * _COLD)
         for _ in range(runs):
-            run(best, fine * (0.5 if links.continuous else 0.3), 0.7 * share / runs, fine * _COLD)
+            run(best, fine * (0.3 if in_steps else 0.5), 0.7 * share / runs, fine * _COLD)
         run(best, fine * 0.08, 0.03, fine * _COLD, pack=in_steps)
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 
