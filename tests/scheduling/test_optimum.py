@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import simulator
+from benchmarks.families import fresh
 from simulator.model.conditions import Conditions, Control
 from simulator.scheduling import core_bound
 from simulator.scheduling.admission import admit
@@ -89,6 +90,12 @@ def test_column_generation_equals_the_lp_over_every_slot():
     assert simulator.certify(network).bounds_s["covering"] == pytest.approx(value_s, rel=1e-6, abs=0)
     for effort in (1e-4, 1e-3, 3e-3, 1e-2):
         assert simulator.certify(network, effort=effort).bounds_s["covering"] <= value_s
+
+
+def test_the_covering_bound_fades_rather_than_collapses_when_its_work_runs_out():
+    network = fresh("crowded", 10, 5, 239)
+    bound_s = simulator.certify(network, effort=0.15).bounds_s["covering"]
+    assert 0.8 < bound_s / simulator.plan(network, "search", effort=0.1).length_s < 1
 
 
 @given(networks(most_users=12), st.sampled_from([0.0, 2e-4]), st.sampled_from([1e4, 1e9]))

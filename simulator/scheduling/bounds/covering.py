@@ -17,9 +17,12 @@ from simulator.scheduling.power.links import Links, rows_length_s
 from simulator.scheduling.power.memo import floor_of, new_memo
 
 # In units of `Links.meter`, at effort 1.
-_WORK = 4e9
+_WORK = 5e9
 _SEEDS = 48
 _STEP = 0.3
+# A search that is cut short proves little, so the first tries this share of the prices. Its work grows about e-fold
+# for each further _E_FOLD of them.
+_FIRST_SHARE, _E_FOLD = 0.8, 0.07
 
 
 def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float = 1.0) -> Floats:
@@ -31,7 +34,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
     # No slot is shorter than the mean of its users' own floors, so these prices always hold.
     proven_s = np.zeros(len(links.users))
     proven_s[users] = master.lone_s / min(links.gain.shape[1], len(users))
-    believed_s, end = proven_s, meter[0] + work
+    believed_s, end, share, dearest, reserve = proven_s, meter[0] + work, _FIRST_SHARE, 1.0, work / 3
     while meter[0] < end:
         report("covering bound", meter[0] - end + work, work)
         duals_s = master.duals_s()
@@ -40,7 +43,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
         # The duals of so degenerate an LP jump about. Pricing between them and prices that are
         # believed to hold finds columns that cut deeper, or else better prices to believe.
         close_s, added = duals_s.sum() - 0.01 * (duals_s.sum() - proven_s.sum()), False
-        while not added and believed_s.sum() < close_s and meter[0] < end - work / 3:
+        while not added and believed_s.sum() < close_s and meter[0] < end - reserve:
             trial_s = believed_s + _STEP * (duals_s - believed_s)
             seeds = master.best_columns(trial_s, _SEEDS)
             stop = meter[0] + work / 50
@@ -48,15 +51,19 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
                 climb(links, master.memo, trial_s, users, seeds[i : i + 1], stop)
             added = master.add(seeds, trial_s)
             believed_s = believed_s if added else trial_s
-        if not added:
-            tree.price_s[:] = believed_s
-            ratio, whole = search_tree(links, master.memo, tree, users[believed_s[users] > 0], end)
-            added = master.add(tree.found[tree.found_ratio > 1], believed_s)
-            believed_s = believed_s / ratio
-            stalled = not added and believed_s.sum() <= proven_s.sum()
-            proven_s = max(proven_s, believed_s, key=np.sum)
-            if not whole or stalled:
-                break
+        if added:
+            continue
+        tree.price_s[:], begun = share * believed_s, meter[0]
+        ratio, whole = search_tree(links, master.memo, tree, users[believed_s[users] > 0], end)
+        added, held_s = master.add(tree.found[tree.found_ratio > 1], tree.price_s), tree.price_s / ratio
+        stalled = not added and held_s.sum() <= proven_s.sum()
+        proven_s, dearest = max(proven_s, held_s, key=np.sum), max(dearest, meter[0] - begun)
+        believed_s = held_s if ratio > 1 else believed_s
+        rise = min(_E_FOLD * math.log(max((end - meter[0]) / dearest, 1.2)), 0.1) if ratio == 1 or stalled else 0.0
+        if not whole or (stalled and share == 1):
+            break
+        # Once a search at the full prices has filled the memo, later ones cost less.
+        reserve, share = min(reserve, 1.5 * (meter[0] - begun)) if share == 1 else reserve, min(share + rise, 1.0)
     return proven_s
 
 
