@@ -61,7 +61,8 @@ def search():
 
 def bounds():
     times_s = []
-    for name in given(*BEST_KNOWN_S, "charged-100x5, seed 2", "crowded-60x5, seed 1", "crowded-40x5, seed 2"):
+    crowds = [f"crowded-{cells}x5, seed {seed}" for cells, seed in ((40, 2), (60, 1), (60, 2), (60, 3))]
+    for name in given(*BEST_KNOWN_S, "charged-100x5, seed 2", *crowds):
         bound_s, seconds = timed(simulator.lower_bound, network(name))
         known_s, target = (
             min(searched(name, 1, "continuous")[0], BEST_KNOWN_S.get(name, 1e9)),

@@ -4,19 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Ints
+from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
 from simulator.scheduling.bounds.branching import WORK, branch, can_branch
-from simulator.scheduling.bounds.covering import covering_bound
+from simulator.scheduling.bounds.covering import covering_bound, guessed_prices
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.schedulers.improve import improve
 from simulator.scheduling.state import State, links_of, part_of
 
 GROUP_USERS = 60
-# So many groups are rated, and then so many are proven.
-_RATED, _PROVEN = 40, 3
+# So many groups are rated.
+_RATED = 40
+# The hardest is widened by a third, and of those users, this share of a group is kept.
+_WIDER, _KEPT = 4 / 3, 0.8
 
 
 def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
@@ -34,7 +36,7 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
 
     def hardness_s(cells: frozenset[int]) -> float:
         if cells not in rated:
-            rated[cells] = rows_length_s(improve(group(cells), stream(0, "scheduler"), 0.06 * min(effort, 1.0)))
+            rated[cells] = rows_length_s(_searched(group(cells), 0.06, effort))
         return rated[cells]
 
     seeds = np.argsort(-load_s, kind="stable")[: min(_RATED, np.count_nonzero(sizes))]
@@ -45,22 +47,35 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     for _ in range(2):
         for cells in list(_traded(max(rated, key=rated.__getitem__), coupling * load_s, sizes)):
             hardness_s(cells)
-    bound_s = 0.0
-    for cells in sorted(rated, key=lambda cells: -rated[cells])[:_PROVEN]:
-        if rated[cells] > max(to_beat_s, bound_s) * 1.002:
-            known = improve(part := group(cells), stream(0, "scheduler"), 0.3 * min(effort, 1.0))
-            if can_branch(links_of(part), known["user"]):
-                known, proven_s = branch(links_of(part), known, 0.0, WORK * effort)
-                bound_s = max(bound_s, proven_s)
-            bound_s = max(bound_s, float(covering_bound(links_of(part), known, max(to_beat_s, bound_s), effort).sum()))
+    hardest = max(rated, key=rated.__getitem__)
+    bound_s = _proven_s(group(hardest), to_beat_s, effort) if rated[hardest] > to_beat_s * 1.002 else 0.0
+    # Easy users make a proof long and add little to it, so the dearest of more cells often prove more.
+    wider = users[np.isin(cell, list(_grown(hardest, coupling, sizes, room=_WIDER)))]
+    part = part_of(state, wider)
+    price_s = guessed_prices(links_of(part), _searched(part, 0.1, effort), 0.6 * effort)
+    if price_s.sum() > max(to_beat_s, bound_s) * 1.01:
+        dearest = np.sort(wider[np.argsort(-price_s, kind="stable")[: int(_KEPT * GROUP_USERS)]])
+        bound_s = max(bound_s, _proven_s(part_of(state, dearest), max(to_beat_s, bound_s), 1.6 * effort))
     return bound_s
 
 
-def _grown(cells: frozenset[int], pull: Floats, sizes: Ints, barred: int = -1) -> frozenset[int]:
+def _searched(part: State, share: float, effort: float) -> Records:
+    return improve(part, stream(0, "scheduler"), share * min(effort, 1.0))
+
+
+def _proven_s(part: State, to_beat_s: float, effort: float) -> float:
+    links, known, bound_s = links_of(part), _searched(part, 0.3, effort), 0.0
+    if can_branch(links, known["user"]):
+        known, bound_s = branch(links, known, 0.0, WORK * effort)
+    return max(bound_s, float(covering_bound(links, known, max(to_beat_s, bound_s), effort).sum()))
+
+
+def _grown(cells: frozenset[int], pull: Floats, sizes: Ints, barred: int = -1, room: float = 1.0) -> frozenset[int]:
     """With the most strongly coupled cells added, one by one, while there is room."""
     while True:
         inside = list(cells)
-        drawn = np.where((sizes > 0) & (sizes <= GROUP_USERS - sizes[inside].sum()), pull[inside].sum(axis=0), -1.0)
+        free = room * GROUP_USERS - sizes[inside].sum()
+        drawn = np.where((sizes > 0) & (sizes <= free), pull[inside].sum(axis=0), -1.0)
         drawn[[*inside, barred] if barred >= 0 else inside] = -1.0
         if drawn.max() < 0:
             return cells

@@ -15,6 +15,7 @@ from simulator.model.conditions import Conditions, Control
 from simulator.scheduling import core_bound
 from simulator.scheduling.admission import admit
 from simulator.scheduling.bounds.branching import branch
+from simulator.scheduling.bounds.covering import guessed_prices
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers import exact
@@ -90,6 +91,8 @@ def test_column_generation_equals_the_lp_over_every_slot():
     assert simulator.certify(network).bounds_s["covering"] == pytest.approx(value_s, rel=1e-6, abs=0)
     for effort in (1e-4, 1e-3, 3e-3, 1e-2):
         assert simulator.certify(network, effort=effort).bounds_s["covering"] <= value_s
+    state = planning_state(network, "continuous", Conditions())
+    assert guessed_prices(links_of(state), heuristic(state), 1.0).sum() == pytest.approx(value_s, rel=0.02, abs=0)
 
 
 def test_the_covering_bound_fades_rather_than_collapses_when_its_work_runs_out():

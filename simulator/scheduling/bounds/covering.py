@@ -27,30 +27,16 @@ _FIRST_SHARE, _E_FOLD = 0.8, 0.07
 
 def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float = 1.0) -> Floats:
     """Each user's price; their sum is the bound. It gives up once the LP cannot exceed `to_beat_s`."""
-    links = _ending_at(links, rows_length_s(known) * (1 + 1e-9))
-    master = _Master(links, known)
-    users, meter, work = master.users, links.meter, _WORK * effort
+    master, meter, work = _Master(links, known, _WORK * effort), links.meter, _WORK * effort
+    links, users, proven_s = master.links, master.users, master.safe_s
     tree = new_tree(links, len(users))
-    # No slot is shorter than the mean of its users' own floors, so these prices always hold.
-    proven_s = np.zeros(len(links.users))
-    proven_s[users] = master.lone_s / min(links.gain.shape[1], len(users))
     believed_s, end, share, dearest, reserve = proven_s, meter[0] + work, _FIRST_SHARE, 1.0, work / 3
     while meter[0] < end:
         report("covering bound", meter[0] - end + work, work)
         duals_s = master.duals_s()
         if duals_s is None or duals_s.sum() <= max(to_beat_s, proven_s.sum() * (1 + 1e-8)):
             break
-        # The duals of so degenerate an LP jump about. Pricing between them and prices that are
-        # believed to hold finds columns that cut deeper, or else better prices to believe.
-        close_s, added = duals_s.sum() - 0.01 * (duals_s.sum() - proven_s.sum()), False
-        while not added and believed_s.sum() < close_s and meter[0] < end - reserve:
-            trial_s = believed_s + _STEP * (duals_s - believed_s)
-            seeds = master.best_columns(trial_s, _SEEDS)
-            stop = meter[0] + work / 50
-            for i in range(len(seeds)):
-                climb(links, master.memo, trial_s, users, seeds[i : i + 1], stop)
-            added = master.add(seeds, trial_s)
-            believed_s = believed_s if added else trial_s
+        believed_s, added = master.approach(believed_s, duals_s, proven_s.sum(), end - reserve)
         if added:
             continue
         tree.price_s[:], begun = share * believed_s, meter[0]
@@ -67,6 +53,16 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
     return proven_s
 
 
+def guessed_prices(links: Links, known: Records, effort: float) -> Floats:
+    """Prices that no slot was found to exceed. They prove nothing, but tell which users matter."""
+    master, end = _Master(links, known, _WORK * effort), links.meter[0] + _WORK * effort
+    believed_s, added = master.safe_s, True
+    while added and (duals_s := master.duals_s()) is not None:
+        report("covering bound", links.meter[0] - end + _WORK * effort, _WORK * effort)
+        believed_s, added = master.approach(believed_s, duals_s, master.safe_s.sum(), end)
+    return believed_s
+
+
 def _ending_at(links: Links, end_s: float) -> Links:
     """The problem in which every slot ends then, so that the harvest while it sends does not count twice."""
     users = links.users.copy()
@@ -81,16 +77,37 @@ def _ending_at(links: Links, end_s: float) -> Links:
 class _Master:
     """The LP over the slots found so far. A slot is a row of users, padded with −1."""
 
-    def __init__(self, links: Links, known: Records) -> None:
+    def __init__(self, links: Links, known: Records, work: float) -> None:
+        links, self._climb_work = _ending_at(links, rows_length_s(known) * (1 + 1e-9)), work / 50
         self.users = np.sort(known["user"])
         self.memo = new_memo(links, rows_length_s(known) * (1 + 1e-9), 21 if len(known) > 25 else 16)
-        self._links, self._width = links, links.gain.shape[1]
+        self.links, self._width = links, links.gain.shape[1]
         self._seen: set[int] = set()
         self._slots: list[Ints] = []
         self._floors_s: list[float] = []
         for members in (*self.users[:, None], *np.split(known["user"], np.flatnonzero(np.diff(known["slot"])) + 1)):
             self._add(members.copy(), math.inf)
-        self.lone_s = np.array(self._floors_s[: len(self.users)])
+        self._lone_s = np.array(self._floors_s[: len(self.users)])
+        # No slot is shorter than the mean of its users' own floors, so these prices always hold.
+        self.safe_s = np.zeros(len(links.users))
+        self.safe_s[self.users] = self._lone_s / min(self._width, len(self.users))
+
+    def approach(self, believed_s: Floats, duals_s: Floats, proven_s: float, stop: float) -> tuple[Floats, bool]:
+        """Move the believed prices towards the duals until they are close, or a slot is added. Returns which, too.
+
+        The duals of so degenerate an LP jump about, and pricing short of them finds columns that cut deeper.
+        """
+        close_s, meter = duals_s.sum() - 0.01 * (duals_s.sum() - proven_s), self.links.meter
+        while believed_s.sum() < close_s and meter[0] < stop:
+            trial_s = believed_s + _STEP * (duals_s - believed_s)
+            seeds = self._best_columns(trial_s)
+            pause = meter[0] + self._climb_work
+            for i in range(len(seeds)):
+                climb(self.links, self.memo, trial_s, self.users, seeds[i : i + 1], pause)
+            if self.add(seeds, trial_s):
+                return believed_s, True
+            believed_s = trial_s
+        return believed_s, False
 
     def add(self, slots: Ints, price_s: Floats) -> bool:
         """Add those slots whose price exceeds their floor. Returns whether any was new."""
@@ -102,32 +119,32 @@ class _Master:
     def _add(self, members: Ints, limit_s: float) -> None:
         key = int(np.bitwise_xor.reduce(self.memo.user_key[members]))
         if key not in self._seen:
-            floor_s, ready_s = floor_of(self._links, self.memo, key, members, limit_s)
+            floor_s, ready_s = floor_of(self.links, self.memo, key, members, limit_s)
             if ready_s >= 0 and floor_s < limit_s:
                 self._seen.add(key)
                 self._slots.append(np.pad(members, (0, self._width - len(members)), constant_values=-1))
                 self._floors_s.append(floor_s)
 
-    def best_columns(self, price_s: Floats, count: int) -> Ints:
+    def _best_columns(self, price_s: Floats) -> Ints:
         slots = np.array(self._slots)
-        self._links.meter[0] += 2e5 + 30 * slots.size
+        self.links.meter[0] += 2e5 + 30 * slots.size
         ratio = np.append(price_s, 0.0)[slots].sum(axis=1) / self._floors_s
-        return np.asarray(slots[np.argsort(-ratio, kind="stable")[:count]])
+        return np.asarray(slots[np.argsort(-ratio, kind="stable")[:_SEEDS]])
 
     def duals_s(self) -> Floats | None:
         """The best prices that these slots allow, solved in a scale in which short slots keep their digits."""
         from scipy.optimize import linprog
         from scipy.sparse import csr_array
 
-        slots, lone_s = np.array(self._slots), self.lone_s
+        slots, lone_s = np.array(self._slots), self._lone_s
         rows = np.nonzero(slots >= 0)[0]
         columns = self.users.searchsorted(slots[slots >= 0])
-        self._links.meter[0] += 1e6 + 30 * len(rows) * len(lone_s)
+        self.links.meter[0] += 1e6 + 30 * len(rows) * len(lone_s)
         shares = lone_s[columns] / np.array(self._floors_s)[rows]
         matrix: Any = csr_array((shares, (rows, columns)), shape=(len(slots), len(lone_s)))
         result = linprog(-lone_s / lone_s.max(), A_ub=matrix, b_ub=np.ones(len(slots)), bounds=(0, 1), method="highs")
         if result.x is None:
             return None
-        duals_s = np.zeros(len(self._links.users))
+        duals_s = np.zeros(len(self.links.users))
         duals_s[self.users] = np.maximum(result.x, 0.0) * lone_s
         return duals_s
