@@ -27,10 +27,12 @@ _FIRST_SHARE, _E_FOLD = 0.8, 0.07
 
 def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float = 1.0) -> Floats:
     """Each user's price; their sum is the bound. It gives up once the LP cannot exceed `to_beat_s`."""
-    master, meter, work = _Master(links, known, _WORK * effort), links.meter, _WORK * effort
-    links, users, proven_s = master.links, master.users, master.safe_s
-    tree = new_tree(links, len(users))
-    believed_s, end, share, dearest, reserve = proven_s, meter[0] + work, _FIRST_SHARE, 1.0, work / 3
+    work = _WORK * effort
+    master = _Master(links, known, work)
+    links, users, meter = master.links, master.users, links.meter
+    tree, end = new_tree(links, len(users)), meter[0] + work
+    proven_s = believed_s = master.safe_s
+    share, dearest, reserve = _FIRST_SHARE, 1.0, work / 3
     while meter[0] < end:
         report("covering bound", meter[0] - end + work, work)
         duals_s = master.duals_s()
@@ -45,20 +47,24 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
         stalled = not added and held_s.sum() <= proven_s.sum()
         proven_s, dearest = max(proven_s, held_s, key=np.sum), max(dearest, meter[0] - begun)
         believed_s = held_s if ratio > 1 else believed_s
-        rise = min(_E_FOLD * math.log(max((end - meter[0]) / dearest, 1.2)), 0.1) if ratio == 1 or stalled else 0.0
         if not whole or (stalled and share == 1):
             break
-        # Once a search at the full prices has filled the memo, later ones cost less.
-        reserve, share = min(reserve, 1.5 * (meter[0] - begun)) if share == 1 else reserve, min(share + rise, 1.0)
+        if share == 1:
+            # Once a search at the full prices has filled the memo, later ones cost less.
+            reserve = min(reserve, 1.5 * (meter[0] - begun))
+        elif ratio == 1 or stalled:
+            rise = _E_FOLD * math.log(max((end - meter[0]) / dearest, 1.2))
+            share = min(share + min(rise, 0.1), 1.0)
     return proven_s
 
 
 def guessed_prices(links: Links, known: Records, effort: float) -> Floats:
     """Prices that no slot was found to exceed. They prove nothing, but tell which users matter."""
-    master, end = _Master(links, known, _WORK * effort), links.meter[0] + _WORK * effort
+    work = _WORK * effort
+    master, end = _Master(links, known, work), links.meter[0] + work
     believed_s, added = master.safe_s, True
     while added and (duals_s := master.duals_s()) is not None:
-        report("covering bound", links.meter[0] - end + _WORK * effort, _WORK * effort)
+        report("covering bound", links.meter[0] - end + work, work)
         believed_s, added = master.approach(believed_s, duals_s, master.safe_s.sum(), end)
     return believed_s
 
@@ -78,9 +84,10 @@ class _Master:
     """The LP over the slots found so far. A slot is a row of users, padded with −1."""
 
     def __init__(self, links: Links, known: Records, work: float) -> None:
-        links, self._climb_work = _ending_at(links, rows_length_s(known) * (1 + 1e-9)), work / 50
+        end_s = rows_length_s(known) * (1 + 1e-9)
+        links, self._climb_work = _ending_at(links, end_s), work / 50
         self.users = np.sort(known["user"])
-        self.memo = new_memo(links, rows_length_s(known) * (1 + 1e-9), 21 if len(known) > 25 else 16)
+        self.memo = new_memo(links, end_s, 21 if len(known) > 25 else 16)
         self.links, self._width = links, links.gain.shape[1]
         self._seen: set[int] = set()
         self._slots: list[Ints] = []
