@@ -29,6 +29,7 @@ def test_help_imports_nothing_heavy():
 def test_the_cache_is_built_once_outside_the_install_even_by_several_at_once(tmp_path):
     shutil.copytree(ROOT / "simulator", "install/simulator", ignore=shutil.ignore_patterns("__pycache__"))
     before, known = folder_bytes("install"), Path(_cache_folder())
+    known.mkdir(parents=True, exist_ok=True)
     # The other kernels would only take longer.
     skipped = shutil.ignore_patterns("mcns.*", "*.tmp.*")
     shutil.copytree(known, Path("wpcn-simulator", known.name), ignore=skipped)
