@@ -97,7 +97,7 @@ class Reckoning:
         values_w = trace.span_w(now * TICK_S, now * TICK_S + span_s, 2000)
         if values_w is None:
             return unsure
-        worst = world.state(world.network, unsure, trace_w=float(values_w.min()))
+        worst = world.state(world.network, unsure, trace_w=values_w.min(axis=0))
         most_s = min(span_s, world.time_left_s)
         return [n for n, end_s in zip(unsure, lone_ends_s(worst).tolist(), strict=True) if end_s > most_s]
 

@@ -9,6 +9,7 @@ import simpy
 from simulator.base.errors import InputError
 from simulator.engine.clock import FAULT, Clock, typed
 from simulator.model.ambient import Trace
+from simulator.model.hardware import PerUser
 
 # Beyond one pass of the trace.
 MOST_ROWS_A_FRAME = 300_000
@@ -20,7 +21,7 @@ class Source:
     def __init__(
         self, trace: Trace | None, clock: Clock, changed: Callable[[], None], ended: Callable[[], None]
     ) -> None:
-        self.power_w = None if trace is None else float(trace.power_w[0])
+        self.power_w = None if trace is None else trace.power_w[0]
         self.next_change: float = math.inf
         self.stops_at: float = math.inf
         self.pass_ticks = 0
@@ -53,10 +54,10 @@ class Source:
         yield self._clock.event()
 
 
-def _changes(trace: Trace) -> Iterator[tuple[int, float]]:
+def _changes(trace: Trace) -> Iterator[tuple[int, PerUser]]:
     end = typed(float(trace.times_s[-1]))
     for origin in itertools.count(0, end) if trace.at_end == "repeat" else [0]:
         for row in range(not origin, len(trace.power_w)):
-            yield int(origin + typed(trace.times_s.item(row))), trace.power_w.item(row)
+            yield int(origin + typed(trace.times_s.item(row))), trace.power_w[row]
     if trace.at_end == "zero":
         yield int(end), 0.0

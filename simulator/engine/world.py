@@ -23,6 +23,7 @@ from simulator.engine.traffic import Queue, arrivals
 from simulator.engine.user import User
 from simulator.model.ambient import Income, income_of
 from simulator.model.conditions import Conditions
+from simulator.model.hardware import PerUser
 from simulator.model.network import Network
 from simulator.scheduling.state import Service, State, planning_state
 
@@ -92,7 +93,7 @@ class World:
     def owing(self) -> list[int]:
         return [n for n, queue in enumerate(self.queues) if queue.queued_bits]
 
-    def income(self, network: Network, trace_w: float | None = None) -> Income:
+    def income(self, network: Network, trace_w: PerUser | None = None) -> Income:
         """Now, or with the ambient trace at another value."""
         return income_of(
             network, self.conditions.ambient, self.dark, self.source.power_w if trace_w is None else trace_w
@@ -104,7 +105,7 @@ class World:
         waiting: Sequence[int],
         level_j: Floats | None = None,
         most_bits: Floats | None = None,
-        trace_w: float | None = None,
+        trace_w: PerUser | None = None,
     ) -> State:
         """The present moment for a planner who takes that network for the truth. A turn is at most `most_bits`."""
         now, queued_bits = self.clock.now, np.array([queue.queued_bits for queue in self.queues])
@@ -265,7 +266,7 @@ class World:
         decided = burst.start - ticks(self.conditions.control.delay_s) if burst.payload_bits else self.frame_start
         values_w = trace.span_w(max(decided, 0) * TICK_S, self.clock.now * TICK_S)
         assert values_w is not None
-        then, least = (self.income(self.network, float(value_w)) for value_w in (values_w[0], values_w.min()))
+        then, least = (self.income(self.network, value_w) for value_w in (values_w[0], values_w.min(axis=0)))
         return float(np.subtract(then, least)[:, burst.user].max()) * (burst.end - decided) * TICK_S
 
     def _ambient_changed(self) -> None:

@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base.arrays import Floats
+from simulator.model.hardware import PerUser
 from simulator.model.network import Network, harvested_w, received_without
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Each power holds from its time until the next. `times_s` starts at 0, and has one more entry: the end."""
+    """Each row of powers holds from its time until the next. `times_s` starts at 0, and has one more entry: the end.
+
+    `power_w` has shape (rows,) if all users share the trace, and (rows, N) if each has its own.
+    """
 
     times_s: Floats
     power_w: Floats
@@ -34,8 +38,10 @@ class Trace:
         if last - places[0] > most_rows:
             return None
         rows = np.arange(last - places[0] + 1) + (places[0] % count if self.at_end == "repeat" else places[0])
-        values_w: Floats = self.power_w.take(rows, mode="wrap" if self.at_end == "repeat" else "clip")
-        return np.where(rows < count, values_w, 0.0) if self.at_end == "zero" else values_w
+        values_w: Floats = self.power_w.take(rows, axis=0, mode="wrap" if self.at_end == "repeat" else "clip")
+        if self.at_end == "zero":
+            values_w[rows >= count] = 0.0
+        return values_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +71,7 @@ class Income(NamedTuple):
 
 
 def income_of(
-    network: Network, ambient: Ambient | None, dark: Sequence[int] = (), trace_w: float | None = None
+    network: Network, ambient: Ambient | None, dark: Sequence[int] = (), trace_w: PerUser | None = None
 ) -> Income:
     """With these HAPs dark and the trace at that value, by default its first."""
     received_w = received_without(network, dark)
@@ -73,7 +79,7 @@ def income_of(
         none_w = np.zeros(len(received_w))
         return Income(harvested_w(network, received_w), none_w, none_w)
     if trace_w is None:
-        trace_w = float(ambient.trace.power_w[0]) if ambient.trace else 0.0
+        trace_w = ambient.trace.power_w[0] if ambient.trace else 0.0
     own_w = ambient.gets * trace_w
     if not ambient.is_rf:
         dc_w = ambient.steady_w + own_w

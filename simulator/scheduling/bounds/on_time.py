@@ -25,7 +25,7 @@ def most_on_time(
     harvest.
     """
     due_s, trace = (conditions.frames.deadline_s or math.inf) * (1 + 1e-6), conditions.trace
-    income = income_of(network, conditions.ambient, (), float(trace.power_w.max()) if trace else None)
+    income = income_of(network, conditions.ambient, (), trace.power_w.max(axis=0) if trace else None)
     best_case = Conditions(conditions.hardware, duplex="half" if conditions.duplex == "half" else "full")
     if conditions.duplex == "adaptive":
         network = replace(network, radio=replace(network.radio, self_interference=0.0))
