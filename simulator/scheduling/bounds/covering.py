@@ -6,7 +6,6 @@ so the bound holds however early the work is cut short.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -140,18 +139,21 @@ class _Master:
 
     def duals_s(self) -> Floats | None:
         """The best prices that these slots allow, solved in a scale in which short slots keep their digits."""
-        from scipy.optimize import linprog
-        from scipy.sparse import csr_array
+        from simulator.scheduling.highs import checked, new_lp, solved
 
         slots, lone_s = np.array(self._slots), self._lone_s
         rows = np.nonzero(slots >= 0)[0]
-        columns = self.users.searchsorted(slots[slots >= 0])
+        columns = self.users.searchsorted(slots[slots >= 0]).astype(np.int32)
         self.links.meter[0] += 1e6 + 30 * len(rows) * len(lone_s)
         shares = lone_s[columns] / np.array(self._floors_s)[rows]
-        matrix: Any = csr_array((shares, (rows, columns)), shape=(len(slots), len(lone_s)))
-        result = linprog(-lone_s / lone_s.max(), A_ub=matrix, b_ub=np.ones(len(slots)), bounds=(0, 1), method="highs")
-        if result.x is None:
+        lp, users, count = new_lp({"presolve": "on"}), len(lone_s), len(slots)
+        prices = -lone_s / lone_s.max(), np.zeros(users), np.ones(users)
+        checked(lp.addCols(users, *prices, 0, [], [], []), "add the prices")
+        starts = rows.searchsorted(np.arange(count)).astype(np.int32)
+        limits = np.full(count, -math.inf), np.ones(count)
+        checked(lp.addRows(count, *limits, len(rows), starts, columns, shares), "add the slots")
+        if not solved(lp):
             return None
         duals_s = np.zeros(len(self.links.users))
-        duals_s[self.users] = np.maximum(result.x, 0.0) * lone_s
+        duals_s[self.users] = np.maximum(lp.getSolution().col_value, 0.0) * lone_s
         return duals_s

@@ -12,6 +12,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.scheduling.cycle.problem import Goal, Modes, Problem, joined, no_modes
+from simulator.scheduling.highs import checked, new_lp, solved
 
 # Multiplies the cost, so that HiGHS's least tolerance still tells close powers apart.
 _COST = 1e3
@@ -37,23 +38,19 @@ class Master:
         self._energy_row = np.zeros(len(goal.row), np.int64)
         self._energy_row[users] = goal.row.max() + 1 + np.arange(len(users))
         self._first_lane = int(self._energy_row.max()) + 1
-        self._lp = lp = highspy.Highs()
-        options = {
-            "output_flag": False,
-            "presolve": "off",
-            "solver": "simplex",
-            "simplex_strategy": 4,
-            "parallel": "off",
-        }
-        options |= dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), tolerance)
-        for name, value in (options | {"small_matrix_value": 1e-12}).items():
-            lp.setOptionValue(name, value)
+        self._lp = lp = new_lp(
+            {"presolve": "off", "solver": "simplex", "simplex_strategy": 4, "small_matrix_value": 1e-12}
+            | dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), tolerance)
+        )
         lower = (np.arange(self._first_lane + 2 * lanes) <= goal.row.max()).astype(float)
-        lp.addRows(len(lower), lower, np.full(len(lower), highspy.kHighsInf), 0, [], [], [])
+        checked(lp.addRows(len(lower), lower, np.full(len(lower), highspy.kHighsInf), 0, [], [], []), "add the rows")
         for radiate in (0, 1):
             rows = np.append(self._energy_row[users], self._first_lane + radiate * lanes + np.arange(lanes))
             values = np.append(problem.idle_w[radiate, users] / problem.idle_w[1, users], np.ones(lanes))
-            lp.addCol(_COST, 0.0, highspy.kHighsInf, len(rows), rows.astype(np.int32), values)
+            checked(
+                lp.addCol(_COST, 0.0, highspy.kHighsInf, len(rows), rows.astype(np.int32), values),
+                "add the HAPs' times",
+            )
 
     def add(self, modes: Modes) -> None:
         problem, goal = self._problem, self._goal
@@ -75,33 +72,38 @@ class Master:
         starts = entries.searchsorted(np.arange(count) << 32).astype(np.int32)
         bounds = np.zeros(count), np.full(count, highspy.kHighsInf)
         rows = (entries & 0xFFFFFFFF).astype(np.int32)
-        self._lp.addCols(count, np.zeros(count), *bounds, len(entries), starts, rows, np.bincount(index, values))
+        checked(
+            self._lp.addCols(count, np.zeros(count), *bounds, len(entries), starts, rows, np.bincount(index, values)),
+            "add a mode",
+        )
         self.modes, self._scale_s = joined([self.modes, modes]), np.append(self._scale_s, 1 / largest)
 
     def keep(self, wanted: np.typing.NDArray[np.bool_]) -> None:
         unwanted: Ints = np.flatnonzero(~wanted)
-        self._lp.deleteCols(len(unwanted), (unwanted + 2).astype(np.int32))
+        checked(self._lp.deleteCols(len(unwanted), (unwanted + 2).astype(np.int32)), "drop a mode")
         self.modes, self._scale_s = self.modes.picked(wanted), self._scale_s[wanted]
 
     def reserve(self, idle_s: float) -> None:
         """Let the HAPs radiate for this long with nobody sending."""
         for row in self._first_lane + self._lanes + np.arange(self._lanes):
-            self._lp.changeRowBounds(int(row), idle_s / self._unit_s, highspy.kHighsInf)
+            checked(self._lp.changeRowBounds(int(row), idle_s / self._unit_s, highspy.kHighsInf), "reserve the delays")
 
     def charge(self, share: Floats) -> None:
         """Make each second of a mode cost that much more."""
         costs = _COST * share * self._scale_s / self._unit_s
-        self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32) + 2, costs)
+        checked(
+            self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32) + 2, costs), "price the slots"
+        )
 
     def solve(self) -> bool:
         """Sets `period_s`, `prices`, and each mode's `time_s` and `loss`, unless the solver gives up."""
         lp, goal = self._lp, self._goal
         for _ in range(2):
-            lp.run()
+            optimal = solved(lp)
             self.iterations += lp.getInfo().simplex_iteration_count
-            if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if optimal:
                 break
-            lp.clearSolver()
+            checked(lp.clearSolver(), "start afresh")
         else:
             return False
         solution = lp.getSolution()
