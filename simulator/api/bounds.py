@@ -12,7 +12,7 @@ from simulator.engine.world import TOLERANCE
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
 from simulator.scheduling.catalogue import Choice
-from simulator.scheduling.certificate import Certificate, certificate, has_paper_form
+from simulator.scheduling.certificate import Certificate, certificate, gap_to, has_paper_form
 from simulator.scheduling.planning import stays_on_or_off
 from simulator.scheduling.power.links import NEVER_S
 from simulator.scheduling.state import State, links_of, planning_state
@@ -117,7 +117,12 @@ def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: floa
     found = certificate(state, every_bound, job.effort)
     if not found.lower_bound_s:
         return None
-    gap = max(schedule.length_s / found.lower_bound_s - 1, 0.0)
+    # A verdict forgives that share of a user's bits or energy, and a schedule from elsewhere may have used it.
+    rounding = 10 * max(tolerance, TOLERANCE)
+    if not job.choice.source and schedule.length_s < found.lower_bound_s * (1 - rounding):
+        warn("nothing is certified: the schedule is shorter than the bound, so it is valid only within the tolerance")
+        return None
+    gap = gap_to(found.lower_bound_s, schedule.length_s, rounding)
     return {"lower_bound_s": found.lower_bound_s, "binding": found.binding, "gap": gap, "every_bound": every_bound}
 
 

@@ -16,7 +16,8 @@ from simulator.model.network import Network
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit, without
 from simulator.scheduling.catalogue import Choice
-from simulator.scheduling.state import planning_state, without_delay
+from simulator.scheduling.certificate import gap_to
+from simulator.scheduling.state import planning_state, with_delay
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from simulator.scheduling.cycle.solver import Found, Period
 
 OBJECTIVES = ("demand", "sum")
+# The LP's own tolerance, among several cells.
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +36,8 @@ class Cycle(Shown):
 
     `battery_j` is the capacity that each user needs, and `start_j` its least level at the period's
     start. `limit_share` says how much of the period is down to each user, and adds up to 1.
-    For the objective "demand" there is `lower_bound_s`, and for "sum" `upper_bound_bps`.
+    For the objective "demand" there is `lower_bound_s`, and for "sum" `upper_bound_bps`. Where gains or ambient
+    harvest change, these and `gap` hold only under `bound_condition`, which is otherwise empty.
     """
 
     network: Network
@@ -50,6 +54,7 @@ class Cycle(Shown):
     lower_bound_s: float | None
     upper_bound_bps: float | None
     schedule: Schedule
+    bound_condition: str = ""
 
     def __repr__(self) -> str:
         return f"<Cycle of {show(self.period_s, 's', 7)} in {self.schedule.slot_count} slots>"
@@ -63,12 +68,9 @@ class Cycle(Shown):
         """The best cycle is at most 1 + gap times as good."""
         if not self.weighted_bps:
             return 0.0
-        bound = (
-            self.period_s / self.lower_bound_s
-            if self.lower_bound_s
-            else (self.upper_bound_bps or 0.0) / self.weighted_bps
-        )
-        return max(float(bound) - 1, 0.0)
+        if self.lower_bound_s:
+            return gap_to(self.lower_bound_s, self.period_s, _ROUNDING)
+        return gap_to(self.weighted_bps, self.upper_bound_bps, _ROUNDING) if self.upper_bound_bps else 0.0
 
     @property
     def users(self) -> "pd.DataFrame":
@@ -108,7 +110,8 @@ def cycle_of(job: Job, objective: str) -> Cycle:
     network, conditions, objective = job.network, job.conditions, chosen("objective", objective, OBJECTIVES)
     weight = np.ones(len(network.cell)) if network.weight is None else network.weight
     everybody = None if objective == "demand" else np.ones(len(weight))
-    state, unlike = planning_state(network, job.rate, conditions, demand_bits=everybody), {}
+    on = np.ones(len(weight), bool)
+    state, unlike = planning_state(network, job.rate, conditions, demand_bits=everybody, on=on), {}
     if conditions.like_for_like:
         unlike = {user: why for user, why in admit(state, True)[1].items() if why == "max_power"}
         state = without(state, unlike)
@@ -118,11 +121,24 @@ def cycle_of(job: Job, objective: str) -> Cycle:
     else:
         # The goal is the bound's bits for one period, so that the delays count for about what they are.
         period_s, delayed = conditions.frames.period_s or 1.0, bool(conditions.control.delay_s)
-        free = Solver(without_delay(state), weight, 0.0 if delayed else job.effort).best()
+        free = Solver(with_delay(state, 0.0), weight, 0.0 if delayed else job.effort).best()
         found = Solver(state, weight * free.bound_s / period_s, job.effort).best() if delayed and free.layout else free
         period = whole_period(found.layout, period_s) if found.layout else None
         found = replace(found, bound_s=free.bound_s)
-    return _described(job, objective, found, period, unlike, weight)
+    described = replace(_described(job, objective, found, period, unlike, weight), bound_condition=_condition(job))
+    # Asked here, so that a bound which its own cycle beats raises before anybody can quote it.
+    _ = described.gap
+    return described
+
+
+def _condition(job: Job) -> str:
+    """What a cycle takes for ever, although a run of this scenario would see it change."""
+    held = {
+        "the gains stay as in the first frame": job.source is not None and job.source.varies,
+        "the ambient harvest stays at its first value": job.conditions.trace is not None,
+    }
+    assumed = " and ".join(text for text, changes in held.items() if changes)
+    return assumed and f"while {assumed}"
 
 
 def _described(
@@ -166,7 +182,7 @@ def _described(
         radiate=modes.radiate[slot] if conditions.duplex != "full" else None,
         hap=[network.hap_ids[k] for k in hap] if conditions.roaming else None,
     )
-    throughput_bps = np.bincount(user, layout.bits[slot, hap], len(weight)) / period_s
+    throughput_bps = np.bincount(user, layout.payload_bits[slot, hap], len(weight)) / period_s
     hardware, takes_part = conditions.hardware, np.isin(np.arange(len(weight)), layout.goal.users)
     usable = hardware.amplifier_efficiency * (1 - conditions.control.energy_margin)
     # With a little in hand, since a battery that touches its reserve browns out.

@@ -15,8 +15,9 @@ TICK_S = 2.0**-128
 _TICKS_PER_S = 2.0**128
 
 # At one instant, after SimPy's own hand-overs: senders stop and batteries cross thresholds, then
-# HAPs switch, then the controller acts, and last the HAPs end a pause that no new slot needs.
-STOP, FAULT, CONTROL, RESUME = map(EventPriority, (2, 3, 4, 5))
+# HAPs switch, then the controller acts, then the HAPs end a pause that no new slot needs. Last, a
+# user who reached its turn-off level at the end of a pause browns out, if that pause goes on after all.
+STOP, FAULT, CONTROL, RESUME, LAST = map(EventPriority, (2, 3, 4, 5, 6))
 
 
 def ticks(seconds: float) -> int:

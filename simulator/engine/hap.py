@@ -5,7 +5,8 @@ from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
-from simulator.engine.clock import FAULT, RESUME, Clock, typed
+from simulator.engine.burst import Burst
+from simulator.engine.clock import FAULT, RESUME, Clock, ticks, typed
 from simulator.model.conditions import Outage
 
 
@@ -33,9 +34,10 @@ class Hap:
 class Pauses:
     """The HAPs' joint pause, which lasts while any transmission holds it."""
 
-    def __init__(self, clock: Clock, switched: Callable[[], None]) -> None:
+    def __init__(self, clock: Clock, switched: Callable[[], None], tolerance: float) -> None:
         self.paused = False
-        self._clock, self._switched, self._holds = clock, switched, 0
+        self._clock, self._switched, self._tolerance = clock, switched, tolerance
+        self._holds: set[Burst] = set()
         self._since = self._ticks = 0
         self._released = clock.event()
         clock.process(self._resume())
@@ -45,14 +47,21 @@ class Pauses:
         """How long they have paused so far."""
         return self._ticks + self.paused * (self._clock.now - self._since)
 
-    def hold(self) -> None:
-        self._holds += 1
+    def ending_at(self) -> int | None:
+        """The tick at which the pause will end unless a new slot holds it, if that is now but for rounding."""
+        now = self._clock.now
+        if not self.paused or any(burst.end - now > ticks(self._tolerance * burst.duration_s) for burst in self._holds):
+            return None
+        return max([now, *(burst.end for burst in self._holds)])
+
+    def hold(self, burst: Burst) -> None:
+        self._holds.add(burst)
         if not self.paused:
             self.paused, self._since = True, self._clock.now
             self._switched()
 
-    def release(self) -> None:
-        self._holds -= 1
+    def release(self, burst: Burst) -> None:
+        self._holds.remove(burst)
         if not self._holds and not self._released.triggered:
             self._released.succeed()
 

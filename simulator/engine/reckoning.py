@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.engine.clock import TICK_S
 from simulator.engine.world import World
-from simulator.scheduling.admission import admit, lone_ends_s
+from simulator.scheduling.admission import admit, sparing_ends_s
 
 _STARVED = ("no_energy", "sleep_power")
 
@@ -52,7 +52,7 @@ class Reckoning:
             return False
         self._first_look = now if self._first_look is None else self._first_look
         able, refused = admit(world.state(world.network, owing), world.conditions.like_for_like)
-        ends_s = dict(zip(able.waiting, lone_ends_s(able).tolist(), strict=True))
+        ends_s = dict(zip(able.waiting, sparing_ends_s(able).tolist(), strict=True))
         calm_s, blocked, servable = (world.next_switch - now) * TICK_S, {}, []
         for n in owing:
             user = world.users[n]
@@ -99,7 +99,7 @@ class Reckoning:
             return unsure
         worst = world.state(world.network, unsure, trace_w=values_w.min(axis=0))
         most_s = min(span_s, world.time_left_s)
-        return [n for n, end_s in zip(unsure, lone_ends_s(worst).tolist(), strict=True) if end_s > most_s]
+        return [n for n, end_s in zip(unsure, sparing_ends_s(worst).tolist(), strict=True) if end_s > most_s]
 
     def close(self) -> dict[int, str]:
         """Report who was left out, and return the reason of each user with bits left."""

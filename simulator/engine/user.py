@@ -8,7 +8,7 @@ import simpy
 
 from simulator.engine.battery import Battery
 from simulator.engine.burst import Burst
-from simulator.engine.clock import STOP, TICK_S, Alarm, Clock, ticks
+from simulator.engine.clock import LAST, STOP, TICK_S, Alarm, Clock, ticks
 from simulator.model.hardware import Hardware
 
 
@@ -19,6 +19,7 @@ class Surroundings(Protocol):
     tolerance: float
     dark: list[int]
 
+    def pause_ending_at(self) -> int | None: ...
     def started(self, burst: Burst, now: int) -> None: ...
     def stopped(self, burst: Burst, now: int) -> None: ...
     def switched(self, user: int, on: bool, now: int) -> None: ...
@@ -38,6 +39,8 @@ class User:
         self._sending: list[Burst] = []
         self._due: int | None = None
         self._crossing: int | None = None
+        # The end of a pause, for a user who has reached its turn-off level just then and awaits the harvest.
+        self._reprieve: int | None = None
         self._awake = True
         self._process = self._clock.process(self._live())
 
@@ -104,7 +107,8 @@ class User:
             self._act(now)
             self._look_ahead(now)
             self._awake = False
-            self._bell: simpy.Event = simpy.Event(clock) if self._due is None else Alarm(clock, self._due - now, STOP)
+            rank = STOP if self._reprieve is None else LAST
+            self._bell: simpy.Event = simpy.Event(clock) if self._due is None else Alarm(clock, self._due - now, rank)
             try:  # noqa: SIM105 (suppress costs a microsecond per event)
                 yield self._bell
             except simpy.Interrupt:
@@ -116,6 +120,7 @@ class User:
         threshold_j = self.battery.floor_j if self.on else hardware.turn_on_j
         # One that turns on because its harvest grew may stand above the threshold already.
         self.battery.settle(now, threshold_j if crossed and (self.on or self._rising) else None)
+        asleep = self.on and all(burst.end <= now for burst in self._sending) if crossed else False
         for burst in self._sending[:]:
             if burst.end <= now:
                 self._stop(burst, now, "")
@@ -127,7 +132,8 @@ class User:
             elif burst.hap in self._world.dark:
                 as_good_as_done = (burst.end - now) * TICK_S <= self._world.tolerance * burst.duration_s
                 self._stop(burst, now, "" if as_good_as_done else "outage")
-        if crossed and (self.on or self._can_stay_on()):
+        self._reprieve = self._charges_again_at() if asleep else None
+        if crossed and self._reprieve is None and (self.on or self._can_stay_on()):
             self.on = not self.on
             self._world.switched(self._index, self.on, now)
         if self._orders:
@@ -139,15 +145,20 @@ class User:
                 self._start(burst, now)
             self._orders.clear()
 
+    def _charges_again_at(self) -> int | None:
+        """Reaching the turn-off level is no failure at the instant that charging resumes. That tick, if it is now."""
+        if self.lit_w < self._idle_w:
+            return None
+        return self._clock.now if self.battery.harvest_w >= self._idle_w else self._world.pause_ending_at()
+
     def _notice_if_empty(self, burst: Burst, now: int) -> None:
         """With nothing coming in, a transmission that was planned to end at the reserve is a user's last."""
         battery = self.battery
-        if battery.level_j - battery.floor_j <= 1e-8 * battery.load_w * burst.duration_s:
+        if self.lit_w <= self._idle_w and battery.level_j - battery.floor_j <= 1e-8 * battery.load_w * burst.duration_s:
             # Whether a sliver outlasts the next decision would differ between a run and its replay.
             if battery.harvest_w < self._idle_w and battery.level_j > battery.floor_j:
                 battery.empty()
-            if self.lit_w <= self._idle_w:
-                self._world.exhausted(self._index, now)
+            self._world.exhausted(self._index, now)
 
     def _start(self, burst: Burst, now: int) -> None:
         battery = self.battery
@@ -197,8 +208,10 @@ class User:
             short_j = drain_w * ((first.end - now) * TICK_S) - spare_j
             if short_j <= self._world.tolerance * battery.load_w * first.duration_s:
                 return
+        if self._sending or drain_w <= 0:
+            self._reprieve = None
         if drain_w > 0:
-            self._due = self._crossing = now + ticks(spare_j / drain_w)
+            self._due = self._crossing = now + ticks(spare_j / drain_w) if self._reprieve is None else self._reprieve
 
     def _await_recovery(self, now: int) -> None:
         battery, hardware = self.battery, self.hardware

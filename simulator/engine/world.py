@@ -61,7 +61,8 @@ class World:
             for name in network.hap_ids
         ]
         self.dark: list[int] = []
-        self._pauses = Pauses(self.clock, self._pause_switched)
+        self._pauses = Pauses(self.clock, self._pause_switched, tolerance)
+        self._may_pause = conditions.duplex != "full"
         self.source = Source(conditions.trace, self.clock, self._ambient_changed, self._halt)
         levels = zip(network.user_ids, network.initial_j.tolist(), network.capacity_j.tolist(), strict=True)
         self.users = [
@@ -122,6 +123,7 @@ class World:
             time_s=(now - self.frame_start) * TICK_S,
             frame=self.frame,
             time_left_s=self.time_left_s,
+            on=np.array([user.on for user in self.users]) if level_j is None and self._may_pause else None,
         )
 
     def start(self, controller: simpy.events.ProcessGenerator) -> None:
@@ -200,6 +202,9 @@ class World:
         )
         self.clock.forget_abandoned()
 
+    def pause_ending_at(self) -> int | None:
+        return self._pauses.ending_at()
+
     def started(self, burst: Burst, now: int) -> None:
         self.bursts.append(burst)
         self.has_sent[burst.user] = True
@@ -211,7 +216,7 @@ class World:
             # It may live on its harvest alone, from this very instant.
             self._pauses.end_if_free()
         else:
-            self._pauses.hold()
+            self._pauses.hold(burst)
         self._medium.join(burst, now)
         if self._events is not None:
             self._events.append((now * TICK_S, "send", self._ids[burst.user]))
@@ -219,7 +224,7 @@ class World:
     def stopped(self, burst: Burst, now: int) -> None:
         self._medium.leave(burst, now)
         if not burst.radiate:
-            self._pauses.release()
+            self._pauses.release(burst)
         excess_j, lost_j = (self._excess_j(burst), self._lost_j(burst)) if burst.stopped else (0.0, 0.0)
         self.judge.finished(burst, now, excess_j, lost_j)
         if not burst.payload_bits:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.base.errors import SchedulerError
 from simulator.base.seeds import stream
 from simulator.model.schedule import Schedule
 from simulator.scheduling.bounds.cells import cell_bound_s
@@ -33,6 +34,16 @@ class Certificate:
     @property
     def lower_bound_s(self) -> float:
         return max(self.bounds_s.values())
+
+
+def gap_to(bound: float, found: float, rounding: float) -> float:
+    """By what share a result exceeds a lower bound on it. Below zero by more than `rounding`, one of them is wrong."""
+    if (gap := float(found / bound) - 1) < -rounding:
+        raise SchedulerError(
+            f"a result beats its proven bound by {-gap:.3g} of it, so one of them is wrong; "
+            "this is a fault in the simulator, please report it with the scenario"
+        )
+    return max(gap, 0.0)
 
 
 def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certificate:

@@ -60,6 +60,19 @@ class Infeasible:
         return False
 
 
+def end_s(slot: Slot) -> float:
+    """How long after the decision a slot ends."""
+    return slot.wait_s + slot.length_s
+
+
+def rows_from_slot(slot: Slot | Infeasible | None) -> Records:
+    """No rows if there is no slot."""
+    if not isinstance(slot, Slot):
+        return np.empty(0, ROW)
+    sent = zip(slot.users, slot.duration_s, slot.power_w, strict=True)
+    return np.array([(0, user, slot.wait_s, duration_s, power_w) for user, duration_s, power_w in sent], ROW)
+
+
 def slot_from_rows(rows: Records) -> Slot:
     _, users, starts_s, durations_s, powers_w = zip(*rows.tolist(), strict=True)
     return Slot(users, powers_w, durations_s, starts_s[0])

@@ -14,7 +14,7 @@ from simulator.base.arrays import as_floats, require_amount, require_amounts
 from simulator.base.errors import InputError, SchedulerError
 from simulator.base.units import show
 from simulator.model.conditions import Conditions
-from simulator.scheduling.admission import admit, fitting_part, lone_ends_s, without
+from simulator.scheduling.admission import admit, fitting_part, lone_ends_s, on_time, without
 from simulator.scheduling.decisions import Infeasible, Slot, Wait
 from simulator.scheduling.scheduler import Planner, Scheduler, Splitter
 from simulator.scheduling.state import State, checked_haps, with_waiting
@@ -41,7 +41,7 @@ class Dispatcher:
         if isinstance(self._scheduler, Splitter):
             unlike = admit(state, True)[1] if self._conditions.like_for_like else {}
             part = self._scheduler.next_part(without(state, [n for n, why in unlike.items() if why == "max_power"]))
-            if part and part.wait_s + part.length_s <= state.time_left_s * (1 + 1e-12):
+            if part and on_time(state, part):
                 return part
             state = without(state, [user for user in state.waiting if state.network.cell[user] in state.dark])
         state = admit(state, self._conditions.like_for_like)[0]
@@ -51,9 +51,9 @@ class Dispatcher:
             decision = self._ask(state)
             if isinstance(decision, Wait):
                 return decision
-            wait_s = max(decision.wait_s, self._conditions.control.delay_s)
-            if wait_s + decision.length_s <= state.time_left_s * (1 + 1e-12):
-                return replace(decision, wait_s=wait_s)
+            decision = replace(decision, wait_s=max(decision.wait_s, self._conditions.control.delay_s))
+            if on_time(state, decision):
+                return decision
             if isinstance(self._scheduler, Planner) and asked >= _PATIENCE // len(state.demand_bits) ** 2:
                 return fitting_part(state, decision.users)
             # Too long: ask again without its slowest member, who may still get a later slot.

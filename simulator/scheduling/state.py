@@ -14,8 +14,9 @@ from simulator.model.ambient import Income, income_of
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network, each
 from simulator.model.radio import levels_of
-from simulator.scheduling.decisions import Infeasible, Slot, solve_slot
+from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
 from simulator.scheduling.power.links import USER, Links, scratch
+from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
 
 
 class Drains(NamedTuple):
@@ -62,6 +63,7 @@ class State:
     _delay_s: float = 0.0
     _drains: Drains | None = None
     _service: Service | None = None
+    _batteries: Batteries | None = None
 
     @property
     def backlog_bits(self) -> Floats:
@@ -101,8 +103,9 @@ class State:
     ) -> Slot | Infeasible:
         """The slot of these users that ends first, with its least powers, or why there is none.
 
-        Its wait includes the control delay, and any time for charging. At adaptive duplex the HAPs
-        pause if that ends sooner, unless `radiate` says. `haps` and `bits` are as in `Slot`.
+        Its wait includes the control delay, and any time for charging: of its senders, and of whoever would
+        brown out while the HAPs pause for it. At adaptive duplex they pause if that ends sooner, unless
+        `radiate` says. `haps` and `bits` are as in `Slot`.
         """
         members = [self.network.user_index(user) for user in users]
         if self.duplex == "adaptive":
@@ -111,9 +114,12 @@ class State:
             found = [
                 replace(slot, radiate=mode) for slot, mode in zip(slots, modes, strict=True) if isinstance(slot, Slot)
             ]
-            return min(found, key=lambda slot: slot.wait_s + slot.length_s) if found else slots[-1]
+            return min(found, key=self._rank) if found else slots[-1]
         if haps is None and bits is None:
-            return solve_slot(self._links, members, self.network.user_ids)
+            slot = solve_slot(self._links, members, self.network.user_ids)
+            if isinstance(slot, Slot) and (batteries := exposed_in(self)):
+                return sparing(self._links, batteries, slot, self.network.user_ids, self.time_left_s)
+            return slot
         cell, demand_bits = self.network.cell.copy(), self.demand_bits.copy()
         if haps is not None:
             cell[members] = checked_haps(haps, len(members), self)
@@ -121,6 +127,11 @@ class State:
             demand_bits[members] = each(bits, "bits", [self.network.user_ids[user] for user in members])
         slot = replace(self, network=replace(self.network, cell=cell), demand_bits=demand_bits).slot(members)
         return replace(slot, haps=haps, bits=bits) if isinstance(slot, Slot) else slot
+
+    def _rank(self, slot: Slot) -> tuple[bool, bool, float]:
+        """At adaptive duplex: be on time, then doom nobody by a pause, then end first."""
+        dooms = bool(self._batteries and not slot.radiate and self._batteries.doomed(slot).any())
+        return end_s(slot) > self.time_left_s * (1 + 1e-12), dooms, end_s(slot)
 
     @cached_property
     def _links(self) -> Links:
@@ -161,6 +172,11 @@ def drains_of(state: State) -> Drains:
     return state._drains or Drains(gross_w, gross_w, gross_w, 0.0, none_w, none_w)  # noqa: SLF001
 
 
+def exposed_in(state: State) -> Batteries | None:
+    """The true batteries, if the HAPs pause for every slot and that could brown somebody out."""
+    return state._batteries if state.duplex == "half" else None  # noqa: SLF001
+
+
 def sinr_margin_of(state: State) -> float:
     """How much more SINR a plan gives a user than its level or Shannon asks for."""
     gap = state.network.radio.sinr_gap if state.rate == "continuous" else 1.0
@@ -176,8 +192,8 @@ def checked_haps(haps: Iterable[object], count: int, state: State) -> list[int]:
     return [index[hap] for hap in given]
 
 
-def without_delay(state: State) -> State:
-    return replace(state, _delay_s=0.0)
+def with_delay(state: State, delay_s: float) -> State:
+    return replace(state, _delay_s=delay_s)
 
 
 def in_mode(state: State, radiate: bool) -> State:
@@ -189,7 +205,29 @@ def with_energy(state: State, energy_j: Floats, idle_w: Floats, sending_w: Float
     """The state with other batteries, which change at `idle_w` whoever sends."""
     sending_w, unlimited_j = state.sending_w if sending_w is None else sending_w, np.full(len(energy_j), math.inf)
     drains = Drains(idle_w, sending_w, np.maximum(idle_w, 0.0), 0.0, idle_w, sending_w)
-    return replace(state, energy_j=np.maximum(energy_j, 0.0), capacity_j=unlimited_j, _drains=drains)
+    return replace(state, energy_j=np.maximum(energy_j, 0.0), capacity_j=unlimited_j, _drains=drains, _batteries=None)
+
+
+def emptied(state: State) -> State:
+    """The state with every user on, at its turn-off level."""
+    none_j, batteries = np.zeros(len(state.energy_j)), state._batteries  # noqa: SLF001
+    batteries = batteries and replace(batteries, level_j=none_j, on=none_j == 0)
+    return replace(state, energy_j=none_j - drains_of(state).set_aside_j, _batteries=batteries)
+
+
+def kept_j(state: State, paused_s: float) -> Floats:
+    """What each exposed user drains in pauses of that length, with a little in hand, in the units of `energy_j`."""
+    batteries = exposed_in(state)
+    drain_w: Floats = -drains_of(state).paused_idle_w * (batteries.exposed if batteries else 0.0)
+    return drain_w * paused_s * (1 + 2 * IN_HAND)
+
+
+def keeping(state: State, paused_s: float) -> State:
+    """The state in which exposed senders leave untouched what they will drain in later pauses of that length."""
+    if not (paused_s and exposed_in(state)):
+        return state
+    reserve_j = kept_j(state, paused_s)
+    return replace(state, energy_j=state.energy_j - reserve_j, capacity_j=state.capacity_j - reserve_j)
 
 
 def after_slot(state: State, rows: Records) -> State:
@@ -199,13 +237,18 @@ def after_slot(state: State, rows: Records) -> State:
     held_j = np.minimum(users["energy_j"] + drains.idle_w * wait_s, users["capacity_j"])
     net_w = drains.paused_idle_w if state.duplex == "half" else drains.idle_w
     held_j = np.minimum(np.maximum(held_j, 0.0) + net_w * length_s, users["capacity_j"])
-    gone = {*rows["user"].tolist(), *np.flatnonzero(held_j < 0).tolist()}
+    batteries = exposed_in(state)
+    batteries = batteries and batteries.after(slot_from_rows(rows))
+    # Margins aside, the true batteries say which of the exposed users stay on.
+    off = np.where(batteries.exposed, ~batteries.on, held_j < 0) if batteries else held_j < 0
+    gone = {*rows["user"].tolist(), *np.flatnonzero(off).tolist()}
     return replace(
         state,
         waiting=tuple(user for user in state.waiting if user not in gone),
         energy_j=np.maximum(held_j, 0.0) - drains.set_aside_j,
         time_s=state.time_s + wait_s + length_s,
         time_left_s=state.time_left_s - wait_s - length_s,
+        _batteries=batteries,
     )
 
 
@@ -225,7 +268,8 @@ def part_of(state: State, users: Ints) -> State:
     )
     drains = state._drains and Drains._make(each if isinstance(each, float) else each[users] for each in state._drains)  # noqa: SLF001
     own = {name: getattr(state, name)[users] for name in ("demand_bits", "energy_j", "harvest_w", "capacity_j")}
-    return replace(state, network=part, waiting=tuple(range(len(users))), _drains=drains, _service=None, **own)
+    waiting = tuple(range(len(users)))
+    return replace(state, network=part, waiting=waiting, _drains=drains, _service=None, _batteries=None, **own)
 
 
 def without_slight_drains(state: State, horizon_s: float) -> State | None:
@@ -254,8 +298,11 @@ def planning_state(
     time_left_s: float = math.inf,
     dark: tuple[int, ...] = (),
     service: Service | None = None,
+    on: Flags | None = None,
 ) -> State:
     """The state for true battery levels, by default at the network's start.
+
+    Given who is `on`, its slots keep them on through the HAPs' pauses. Without, a slot is power control's alone.
 
     Energy counts as what the amplifier can radiate from it above the turn-off reserve, which is only
     a change of units.
@@ -265,7 +312,9 @@ def planning_state(
     income = income or income_of(network, conditions.ambient)
     harvest_w = income.lit_w
     demand_bits = network.demand_bits if demand_bits is None else demand_bits
-    capacity_j, drains = network.capacity_j, None
+    capacity_j, drains, batteries = network.capacity_j, None, None
+    if on is not None and not hardware.ideal:
+        batteries = batteries_of(hardware, energy_j, capacity_j, income, on)
     if not hardware.ideal or control.energy_margin or conditions.duplex != "full":
         trusted, efficiency = 1 - control.energy_margin, hardware.amplifier_efficiency
         gross_w, listens = efficiency * trusted * harvest_w, hardware.harvests_while_sending
@@ -307,4 +356,5 @@ def planning_state(
         _delay_s=float(control.delay_s),
         _drains=drains,
         _service=service,
+        _batteries=batteries,
     )

@@ -46,7 +46,8 @@ def facts(cycle: Cycle) -> summary.Facts:
             else f"over {show(cycle.upper_bound_bps or 0.0, 'bit/s', 7)}"
         )
         near = f", so this one is {summary.gap_text(cycle.gap)}" * (cycle.gap <= summary.WEAK)
-        yield "proven", f"no cycle with these keys is {limit}{near}"
+        claim = f"no cycle with these keys is {limit}{near}"
+        yield ("bound", f"only {cycle.bound_condition}: {claim}") if cycle.bound_condition else ("proven", claim)
         if cycle.gap > 0.05:
             yield "", "the bound leaves out interference between cells, and may be far from reachable"
     yield from summary.unserved_facts([row._asdict() for row in cycle.unserved], len(cycle.unserved))
@@ -80,6 +81,7 @@ def data(job: Job, cycle: Cycle) -> dict[str, Any]:
         "lower_bound_s",
         "upper_bound_bps",
         "gap",
+        "bound_condition",
     )
     return {
         **{"duplex": job.conditions.duplex, "roaming": job.conditions.roaming, "rate": job.rate, "seed": job.seed},

@@ -1,7 +1,7 @@
 """Modes laid out as slots: their exact period, fewer of them, and the battery that they need."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,21 @@ from simulator.scheduling.cycle.problem import Goal, Modes, Problem
 
 @dataclass(frozen=True)
 class Layout:
-    """`bits` has the shape of the modes' arrays. A slot's senders start together, and it lasts until the last ends."""
+    """`bits` has the shape of the modes' arrays. A slot's senders start together, and it lasts until the last ends.
+
+    A user whom sending costs less than sleeping may stay on the air for more bits than it owes. `padding` is that
+    factor, for each user.
+    """
 
     problem: Problem
     goal: Goal
     modes: Modes
     bits: Floats
+    padding: Floats | None = None
+
+    @cached_property
+    def payload_bits(self) -> Floats:
+        return self.bits if self.padding is None else self.bits / self.padding[self.modes.user]
 
     @cached_property
     def duration_s(self) -> Floats:
@@ -78,12 +87,36 @@ def lay_out(problem: Problem, goal: Goal, modes: Modes, time_s: Floats) -> Layou
     met = np.bincount(goal.row[modes.user].ravel(), (bits * goal.worth[modes.user]).ravel(), goal.row.max() + 1)
     if not met.all():
         return None
-    bits = bits / met[goal.row[modes.user]]
+    given_bits, bits = bits, bits / met[goal.row[modes.user]]
     if not len(problem.level_sinr):
         # Whoever was given more than it needs sends more slowly, and more quietly.
         length_s = np.divide(bits, modes.rate_bps, out=np.zeros_like(bits), where=bits > 0).max(axis=1)
         modes.rate_bps[:] = bits / np.maximum(length_s, time_s[order])[:, None]
-    return Layout(problem, goal, modes, bits) if set_least_powers(problem, modes, scratch_for(problem)) else None
+    if not set_least_powers(problem, modes, scratch_for(problem)):
+        return None
+    return padded(Layout(problem, goal, modes, bits), given_bits)
+
+
+def padded(layout: Layout, more_bits: Floats | None = None) -> Layout:
+    """At fixed rates, the layout in which users who save energy by sending stay on the air, if that is shorter.
+
+    They stay to the end of each of their slots, or also for as many bits as an LP gave them.
+    """
+    problem, modes, users = layout.problem, layout.modes, len(layout.goal.row)
+    extra_w = problem.extra_w[modes.radiate.astype(int)[:, None], modes.user]
+    saves = (modes.user >= 0) & (modes.power_w + extra_w < 0)
+    # In a weighted sum every bit counts, so none is padding.
+    if not len(problem.level_sinr) or not saves.any() or layout.goal.row.max() + 1 < len(layout.goal.users):
+        return layout
+    whole_bits = np.where(saves, modes.rate_bps * layout.length_s[:, None], layout.bits)
+    options, sends = [layout], modes.user >= 0
+    owed_bits = np.bincount(modes.user[sends], layout.payload_bits[sends], users)
+    for bits in [whole_bits] if more_bits is None else [whole_bits, np.maximum(more_bits * saves, whole_bits)]:
+        sent_bits = np.bincount(modes.user[sends], bits[sends], users)
+        padding = np.divide(sent_bits, owed_bits, out=np.ones(users), where=owed_bits > 0)
+        options.append(replace(layout, bits=bits, padding=padding))
+    best = min(options, key=lambda option: option.period_s)
+    return best if best.period_s < layout.period_s * (1 - 1e-9) else layout
 
 
 def merged(layout: Layout, slack: float) -> Layout:
@@ -119,7 +152,7 @@ def merged(layout: Layout, slack: float) -> Layout:
                     array[j] = row[0]
                 alive[i], best_s, total_j = False, min(best_s, period_s), trial_j
                 break
-    return Layout(problem, goal, modes.picked(alive), bits[alive])
+    return replace(layout, modes=modes.picked(alive), bits=bits[alive])
 
 
 def gaps_s(layout: Layout, idle_s: float) -> Floats:

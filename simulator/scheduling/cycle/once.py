@@ -1,18 +1,20 @@
 """Cycles in which each user has one slot. They have few slots, which counts where each costs a delay."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit
-from simulator.scheduling.cycle.layout import Layout
+from simulator.scheduling.cycle.layout import Layout, padded
 from simulator.scheduling.cycle.problem import Goal, Problem, no_modes
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.charging import least_of
 from simulator.scheduling.schedulers.improve import heuristic, improve
 from simulator.scheduling.schedulers.layouts import by_rank
-from simulator.scheduling.state import State, links_of, with_energy
+from simulator.scheduling.schedulers.search import searched
+from simulator.scheduling.state import State, emptied, links_of, with_energy
 
 
 def once_each(
@@ -27,22 +29,13 @@ def once_each(
         return with_energy(state, budget_j, np.zeros(len(budget_j)), -problem.extra_w[int(radiate)])
 
     def laid_out(rows: Records, lit_s: float) -> Layout | None:
-        rows = timed(links_of(budgeted(lit_s)), rows["user"], rows["slot"])
-        if not len(rows):
-            return None
-        modes = no_modes(rows["slot"][-1] + 1, problem.gain.shape[1], radiate)
-        bits, place = np.zeros(modes.user.shape), (rows["slot"], state.network.cell[rows["user"]])
-        modes.user[place], modes.power_w[place], bits[place] = (
-            rows["user"],
-            rows["power_w"],
-            state.demand_bits[rows["user"]],
-        )
-        modes.rate_bps[place] = bits[place] / rows["duration_s"]
-        return Layout(problem, goal, modes, bits)
+        return _as_layout(state, problem, goal, timed(links_of(budgeted(lit_s)), rows["user"], rows["slot"]))
 
     def best_for(rows: Records) -> tuple[float, Layout | None]:
         def period_s(lit_s: float) -> float:
-            return layout.period_s if (layout := laid_out(rows, lit_s)) else math.inf
+            # A budget that goes unspent counts too, or the search would lose its way where P_max makes all alike.
+            layout = laid_out(rows, lit_s)
+            return max(layout.period_s, lit_s + (not radiate) * layout.length_s.sum()) if layout else math.inf
 
         lit_s = least_of(period_s, 3 * known.period_s, 1e-6)
         return lit_s, laid_out(rows, lit_s)
@@ -52,9 +45,27 @@ def once_each(
         return None
     rows = by_rank(start)
     rows = rows if len(rows) else heuristic(start)
-    lit_s, layout = best_for(rows)
-    if layout and goal.delay_s:
-        frame = budgeted(lit_s)
-        better = best_for(improve(frame, rng, 0.3 * effort, timed(links_of(frame), rows["user"], rows["slot"])))[1]
-        return min(filter(None, (layout, better)), key=lambda each: each.period_s)
-    return layout
+    lit_s, best = best_for(rows)
+    if not (best and goal.delay_s):
+        return best
+    frame = budgeted(lit_s)
+    groupings = [improve(frame, rng, 0.3 * effort, timed(links_of(frame), rows["user"], rows["slot"]))]
+    options = [best]
+    # A frame that starts from empty batteries can be repeated for ever, and may have found more use for the delays.
+    empty, refused = admit(replace(emptied(state), time_left_s=math.inf))
+    if not refused and len(rows := searched(empty, rng, 0.3 * effort)) == len(state.waiting):
+        groupings.append(rows)
+        options += filter(None, [_as_layout(state, problem, goal, rows)])
+    options += filter(None, (best_for(rows)[1] for rows in groupings))
+    return min(options, key=lambda each: each.period_s)
+
+
+def _as_layout(state: State, problem: Problem, goal: Goal, rows: Records) -> Layout | None:
+    if not len(rows):
+        return None
+    modes = no_modes(rows["slot"][-1] + 1, problem.gain.shape[1], goal.radiates[0])
+    bits, place = np.zeros(modes.user.shape), (rows["slot"], state.network.cell[rows["user"]])
+    modes.user[place], modes.power_w[place] = rows["user"], rows["power_w"]
+    bits[place] = state.demand_bits[rows["user"]]
+    modes.rate_bps[place] = bits[place] / rows["duration_s"]
+    return padded(Layout(problem, goal, modes, bits))

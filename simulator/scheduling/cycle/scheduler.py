@@ -11,7 +11,7 @@ from simulator.scheduling.cycle.problem import net_rates
 from simulator.scheduling.cycle.solver import Period, Solver, whole_period
 from simulator.scheduling.decisions import Slot
 from simulator.scheduling.scheduler import Splitter
-from simulator.scheduling.state import State, links_of
+from simulator.scheduling.state import State, exposed_in, in_mode, links_of
 
 
 class Cycle(Splitter):
@@ -38,15 +38,19 @@ class Cycle(Splitter):
         layout = self._period.layout
         left_bits = np.zeros(len(state.demand_bits) + 1)
         left_bits[list(state.waiting)] = state.demand_bits[list(state.waiting)]
-        due_bits = np.minimum(left_bits[layout.modes.user] - self._later_bits, layout.bits * (1 + 1e-7))
-        due_bits[due_bits <= 1e-12 * self._later_bits] = 0.0
+        # Bits left are a difference of whole demands, and as rough. A later slot takes what that rounding leaves.
+        rounding_bits = 1e-12 * state.network.demand_bits[layout.modes.user] * (layout.modes.user >= 0)
+        most_bits = layout.payload_bits * (1 + 1e-7) + 2 * rounding_bits
+        due_bits = np.minimum(left_bits[layout.modes.user] - self._later_bits, most_bits)
+        due_bits[due_bits <= rounding_bits * (self._later_bits > 0)] = 0.0
         index = int(due_bits.any(axis=1).argmax())
         haps = np.flatnonzero(due_bits[index])
         if not len(haps):
             return None
         modes = layout.modes.picked(np.array([index]))
         modes.user[due_bits[[index]] == 0] = -1
-        slot = Layout(layout.problem._replace(**net_rates(state)), layout.goal, modes, due_bits[[index]])
+        on_air_bits = due_bits[[index]] * (1.0 if layout.padding is None else layout.padding[modes.user])
+        slot = Layout(layout.problem._replace(**net_rates(state)), layout.goal, modes, on_air_bits)
         if self._offered[0] != (offer := (state.frame, index, left_bits.tobytes())):
             self._offered = offer, state.time_s
         # With a deadline, the rest of the frame is for charging.
@@ -56,9 +60,12 @@ class Cycle(Splitter):
         if wait_s == math.inf:
             return None
         users, power_w, duration_s, bits = (
-            array[0, haps].tolist() for array in (modes.user, modes.power_w, slot.duration_s, slot.bits)
+            array[0, haps].tolist() for array in (modes.user, modes.power_w, slot.duration_s, due_bits[[index]])
         )
-        return Slot(users, power_w, duration_s, wait_s, bool(modes.radiate[0]), haps.tolist(), bits)
+        part = Slot(users, power_w, duration_s, wait_s, bool(modes.radiate[0]), haps.tolist(), bits)
+        # Users who have no part in the cycle sleep through its pauses too.
+        batteries = None if part.radiate else exposed_in(in_mode(state, False))
+        return replace(part, wait_s=batteries.wait_s(part)) if batteries else part
 
     def _plan(self, state: State) -> None:
         demand_bits = state.network.demand_bits
@@ -66,7 +73,7 @@ class Cycle(Splitter):
         layout = Solver(everybody, None, self._effort).best().layout
         self._period = whole_period(layout) if layout else None
         if self._period:
-            user, bits = self._period.layout.modes.user, self._period.layout.bits
+            user, bits = self._period.layout.modes.user, self._period.layout.payload_bits
             self._later_bits, total_bits = np.zeros(bits.shape), np.zeros(len(demand_bits) + 1)
             for index in reversed(range(len(bits))):
                 self._later_bits[index] = total_bits[user[index]]

@@ -70,12 +70,13 @@ class Solver:
             found = self._solve(duplex, roaming)
             # One that serves fewer users meets only a part of the goal, unless the goal is a sum.
             if found.layout and (found.refused.keys() == refused.keys() or self._weight is not None):
-                known.append(Layout(problem, goal, found.layout.modes, found.layout.bits))
+                known.append(replace(found.layout, problem=problem, goal=goal))
         # The same stream whichever question led here, so that a narrower answer is the same as when asked for.
         rng, prices, one_cell = stream(0, "scheduler"), relaxed.prices, problem.gain.shape[1] == 1
         fresh = [layout] if (layout := lay_out(problem, goal, relaxed.modes, relaxed.time_s)) else []
-        if fresh and not narrower and not state.roaming and not one_cell:
-            bits = np.bincount(fresh[0].modes.user[fresh[0].bits > 0], fresh[0].bits[fresh[0].bits > 0], len(goal.row))
+        if fresh and not narrower and not state.roaming and (goal.delay_s or not one_cell):
+            sends = fresh[0].bits > 0
+            bits = np.bincount(fresh[0].modes.user[sends], fresh[0].payload_bits[sends], len(goal.row))
             frame = replace(state, demand_bits=bits.astype(float), waiting=tuple(np.flatnonzero(bits).tolist()))
             known += filter(None, [once_each(frame, problem, goal, fresh[0], rng, self._effort)])
         if not one_cell:

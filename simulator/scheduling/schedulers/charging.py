@@ -1,7 +1,8 @@
 """`search` at half duplex: how long to charge, and who then shares a slot.
 
 Only charging time brings energy, and charging sooner serves more users. So all of it comes first.
-What is left is a frame in which nobody harvests, which the annealing knows how to shorten.
+What is left is a frame in which nobody harvests, which the annealing knows how to shorten. Its groups are then timed on
+the true batteries, which also charge in each slot's control delay, and drain in the pauses.
 """
 
 import math
@@ -10,19 +11,31 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.base.arrays import Records
-from simulator.scheduling.admission import admit
+from simulator.scheduling.admission import admit, dooms_needlessly, on_time
+from simulator.scheduling.decisions import Infeasible, Slot
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.improve import heuristic, improve
 from simulator.scheduling.schedulers.planners import slot_by_slot
-from simulator.scheduling.state import State, drains_of, links_of, with_energy
+from simulator.scheduling.state import State, drains_of, exposed_in, keeping, kept_j, links_of, with_delay, with_energy
 
 
-def charged(state: State, charge_s: float) -> State:
-    """The state after so much charging, with none to come."""
-    users = links_of(state).users
-    held_j = np.minimum(users["energy_j"] + users["idle_w"] * charge_s, users["capacity_j"])
-    return with_energy(state, held_j, drains_of(state).paused_idle_w)
+def charged(state: State, charge_s: float, paused_s: float | None = None) -> State:
+    """The state after so much charging and that of the first slot's delay, with none to come.
+
+    With `paused_s`, exposed users set aside at once what they drain in pauses of that length in all. Sleeping is
+    then paid for, and sending costs them only what it adds.
+    """
+    links, idle_w = links_of(state), drains_of(state).paused_idle_w
+    users = links.users
+    # One who drains even while the HAPs radiate is debited the delay with the frame's other times.
+    lit_s = charge_s + links.delay_s * (users["idle_w"] > 0)
+    held_j = np.minimum(users["energy_j"] + users["idle_w"] * lit_s, users["capacity_j"])
+    if paused_s is None or not (batteries := exposed_in(state)):
+        # The frame takes each delay for a pause, which the first is not.
+        return with_energy(state, held_j - np.minimum(idle_w, 0.0) * (lit_s - charge_s), idle_w)
+    paid_w = idle_w * batteries.exposed
+    return with_energy(state, held_j - kept_j(state, paused_s), idle_w - paid_w, state.sending_w - paid_w)
 
 
 def charge_first(state: State, rng: np.random.Generator, effort: float) -> Records:
@@ -40,7 +53,7 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
     charge_s = least_of(lambda charge_s: end_s(charge_s, drafted(charge_s)), most_s, 1e-2)
     rows = drafted(charge_s)
     if len(rows) < len(state.waiting):
-        return best
+        return _on_true_batteries(state, [best], [best]) if links_of(state).delay_s else best
     for _ in range(2):
         rows = improve(charged(state, charge_s), rng, effort / 2, rows)
 
@@ -50,7 +63,11 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
         trial_s = least_of(lambda charge_s: end_s(charge_s, regrouped(charge_s)), end_s(charge_s, rows), 1e-8)
         if end_s(trial_s, regrouped(trial_s)) < end_s(charge_s, rows):
             charge_s, rows = trial_s, regrouped(trial_s)
-    return min(best, _exactly(state, rows, charge_s), key=lambda rows: (-len(rows), rows_length_s(rows)))
+    exact = _exactly(state, slots_of(rows), charge_s)
+    as_drafted = len(exact) == len(rows) and rows_length_s(exact) <= end_s(charge_s, rows) * (1 + 1e-4)
+    if links_of(state).delay_s or (exposed_in(state) and not as_drafted):
+        return _on_true_batteries(state, [rows, best], [best, exact])
+    return min(best, exact, key=_shortfall)
 
 
 def least_of(cost: Callable[[float], float], most: float, precision: float) -> float:
@@ -76,15 +93,86 @@ def least_of(cost: Callable[[float], float], most: float, precision: float) -> f
     return best[1]
 
 
-def _exactly(state: State, rows: Records, charge_s: float) -> Records:
-    """The same groups on the true batteries, the first of them after that much charging."""
-    groups = iter(np.split(rows["user"].copy(), np.flatnonzero(np.diff(rows["slot"])) + 1))
+def slots_of(rows: Records) -> list[Records]:
+    return np.split(rows, np.flatnonzero(np.diff(rows["slot"])) + 1) if len(rows) else []
 
-    def next_rows(now: State) -> Records | None:
-        users, links = next(groups, None), links_of(now)
-        if users is None or not set(users.tolist()) <= set(now.waiting):
+
+def neediest_last(state: State, slots: list[Records]) -> list[Records]:
+    """The slots by how long their senders must charge, so that earlier slots' delays do some of that."""
+    users = links_of(state).users
+
+    def charge_s(rows: Records) -> float:
+        own = users[rows["user"]]
+        short_j = (rows["power_w"] - own["sending_w"]) * rows["duration_s"] - own["energy_j"]
+        # A sender who gains nothing by waiting goes first.
+        return float((short_j / own["idle_w"]).max()) if (own["idle_w"] > 0).all() else -math.inf
+
+    return sorted(slots, key=charge_s)
+
+
+def done_by(rows: Records, due_s: float) -> Records:
+    """The slots that end by then."""
+    return rows[: sum(len(slot) for slot in slots_of(rows) if rows_length_s(slot) <= due_s)]
+
+
+def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records]) -> Records:
+    """The best of the plans, or a draft's groups with another first charge, given that later waits charge too.
+
+    If the deadline will cut the frame short, the plan is taken that has most users done by then.
+    """
+    best, due_s = min(plans, key=_shortfall), state.time_left_s
+
+    def retimed(order: list[Records]) -> Records:
+        def end_s(charge_s: float) -> float:
+            rows = _exactly(state, order, charge_s, keep=True)
+            return rows_length_s(rows) if len(rows) >= len(best) else math.inf
+
+        return _exactly(state, order, least_of(end_s, rows_length_s(best), 1e-3), keep=True)
+
+    orders = []
+    for slots in map(slots_of, drafts):
+        orders += [slots, neediest_last(state, slots)] if links_of(state).delay_s else [slots]
+        if len(done_by(best, due_s)) < len(state.waiting) and slots:
+            plans = [*plans, _filled(state, slots)]
+    distinct = {tuple(frozenset(rows["user"].tolist()) for rows in order): order for order in orders}
+    plans = [*plans, *map(retimed, distinct.values())]
+    return min(plans, key=lambda rows: (-len(done_by(rows, due_s)), *_shortfall(rows)))
+
+
+def _filled(state: State, slots: list[Records]) -> Records:
+    """Slots until the deadline, each of which takes in every user, in the order of a draft, who leaves it on time."""
+    order = np.concatenate(slots)["user"].tolist()
+
+    def next_slot(now: State) -> Slot | None:
+        slot: Slot | None = None
+        for user in (user for user in order if user in now.waiting):
+            trial = now.slot([*(slot.users if slot else ()), user])
+            if isinstance(trial, Slot) and on_time(now, trial) and not dooms_needlessly(now, trial):
+                slot = trial
+        return slot
+
+    return slot_by_slot(state, next_slot)
+
+
+def _shortfall(rows: Records) -> tuple[int, float]:
+    return -len(rows), rows_length_s(rows)
+
+
+def _exactly(state: State, slots: list[Records], charge_s: float, keep: bool = False) -> Records:
+    """The same groups on the true batteries, the first of them after that much charging.
+
+    With `keep`, senders leave what they will drain in the later slots' pauses, where they can.
+    """
+    lengths_s = np.array([rows["duration_s"].max() for rows in slots])
+    ahead = iter(zip(slots, (keep * (lengths_s[::-1].cumsum()[::-1] - lengths_s)).tolist(), strict=True))
+    first = with_delay(state, links_of(state).delay_s + charge_s)
+
+    def next_slot(now: State) -> Slot | Infeasible | None:
+        rows, later_s = next(ahead, (None, 0.0))
+        if rows is None or not set(users := sorted(rows["user"].tolist())) <= set(now.waiting):
             return None
-        delayed = links._replace(delay_s=links.delay_s + charge_s) if now is state else links
-        return timed(delayed, users, np.zeros_like(users))
+        now = first if now is state else now
+        slot = keeping(now, later_s).slot(users) or now.slot(users)
+        return None if isinstance(slot, Slot) and dooms_needlessly(now, slot) else slot
 
-    return slot_by_slot(state, next_rows)
+    return slot_by_slot(state, next_slot)

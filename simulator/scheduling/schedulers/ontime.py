@@ -1,23 +1,39 @@
 """`ontime`: the most users by the deadline, and then the least energy where it is scarce."""
 
 import math
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.base.arrays import Floats, Records
-from simulator.scheduling.admission import admit, lone_ends_s
-from simulator.scheduling.decisions import Infeasible, Slot, slot_from_rows
+from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
+from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
-from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers.charging import charged
+from simulator.scheduling.schedulers.charging import charged, done_by, neediest_last, slots_of
+from simulator.scheduling.schedulers.improve import heuristic
 from simulator.scheduling.schedulers.layouts import by_rank
+from simulator.scheduling.schedulers.planners import as_it_stands, slot_by_slot
 from simulator.scheduling.schedulers.search import Search
 from simulator.scheduling.schedulers.selection import EXACT_USERS, merit, select
 from simulator.scheduling.schedulers.thrift import eased, held, joule_prices
-from simulator.scheduling.state import State, drains_of, links_of, with_waiting
+from simulator.scheduling.state import State, drains_of, exposed_in, links_of, with_waiting
 
 # At half duplex: the shares of the time left that are tried for charging.
 _CHARGES = (0.0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99)
+# And how many slots' control delays are counted as charging too.
+_DELAYS = (1, 2, 3, 4, 6, 9, 14)
+
+
+class _Layout(NamedTuple):
+    """At half duplex: the charging before the first slot's delay, and how many delays senders count on as well.
+
+    `paused_s` limits the pauses, and exposed users keep what those drain. With None they keep nothing.
+    """
+
+    charge_s: float = 0.0
+    delays: int = 1
+    paused_s: float | None = None
 
 
 class Ontime(Search):
@@ -26,31 +42,33 @@ class Ontime(Search):
     def plan(self, state: State) -> Records:
         if state.time_left_s == math.inf:
             return super().plan(state)
-        value, price, drains = _values(state), joule_prices(state), drains_of(state)
-        charge_s, frame, second = 0.0, state, 0.0
-        if state.duplex == "half":
-            charge_s = self._charge_s(state, value)
-            frame, second = charged(state, charge_s), float((price * (drains.idle_w - drains.paused_idle_w)).sum())
-        due_s, users = state.time_left_s - charge_s, list(state.waiting)
-        rows = self._fitted(frame, value, due_s, self._effort)
-        if not len(rows):
-            return timed(links_of(state), np.array([users[lone_ends_s(state).argmin()]]), np.zeros(1, np.int64))
+        value = _values(state)
+        layout = self._best_layout(state, value) if state.duplex == "half" else _Layout()
+        frame, due_s = _frame(state, layout)
+        drafted = self._fitted(frame, value, due_s, self._effort)
+        rows = _carried_out(state, layout, drafted)
         # Time that is left over goes to the queues first.
-        if not state.backlog_bits[rows["user"]].any():
-            rows = eased(links_of(frame), rows, price, second, due_s)
-        rows["start_s"] += charge_s
-        return rows
+        if len(drafted) and not state.backlog_bits[drafted["user"]].any():
+            price, drains = joule_prices(state), drains_of(state)
+            second = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
+            slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, second, due_s))
+            rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
+        if not _frame_is_exact(state) and len(rows) < len(state.waiting):
+            # Charging before each slot can do what no single charge does, as where batteries are small.
+            stepwise = done_by(heuristic(state), state.time_left_s)
+            rows = stepwise if merit(stepwise, value)[0] > merit(rows, value)[0] else rows
+        return rows if len(rows) else rows_from_slot(state.slot([state.waiting[lone_ends_s(state).argmin()]]))
 
     def worth(self, state: State, rows: Records) -> tuple[float, float]:
         return merit(rows, _values(state))
 
     def as_planned(self, state: State, rows: Records) -> Slot | Infeasible:
-        if state.time_left_s == math.inf:
+        if state.time_left_s == math.inf or exposed_in(state):
             return super().as_planned(state, rows)
         links = links_of(state)
         kept = held(links, rows["user"].copy(), max(rows["start_s"][0], links.delay_s), rows["duration_s"].max())
-        on_time = len(kept) and rows_length_s(kept) <= min(rows_length_s(rows) * (1 + 1e-8), state.time_left_s)
-        return slot_from_rows(kept) if on_time else state.slot(rows["user"].tolist())
+        in_time = len(kept) and rows_length_s(kept) <= min(rows_length_s(rows) * (1 + 1e-8), state.time_left_s)
+        return slot_from_rows(kept) if in_time else state.slot(rows["user"].tolist())
 
     def _fitted(self, state: State, value: Floats, due_s: float, effort: float) -> Records:
         able, due_s = admit(state, due_s=due_s)[0], due_s * (1 + 5e-13)
@@ -64,28 +82,82 @@ class Ontime(Search):
                 low, high, start = (count, high, rows) if 0 < rows_length_s(rows) <= due_s else (low, count, start)
         return select(links_of(able), users, value, due_s, self.rng, effort, start) if len(users) else start
 
-    def _charge_s(self, state: State, value: Floats) -> float:
-        """All charging comes first. Of the times that serve equally many, the one that ends soonest."""
-        found: dict[float, tuple[float, float]] = {}
+    def _best_layout(self, state: State, value: Floats) -> _Layout:
+        """Of the layouts that serve equally many, the one that ends soonest."""
+        found: dict[_Layout, tuple[tuple[float, float], _Layout]] = {}
+        delay_s, left_s, batteries = links_of(state).delay_s, state.time_left_s, exposed_in(state)
 
-        def tried(charge_s: float) -> tuple[float, float]:
-            if charge_s not in found:
-                rows = self._fitted(charged(state, charge_s), value, state.time_left_s - charge_s, self._effort / 30)
-                found[charge_s] = merit(rows, value)[0], -charge_s - rows_length_s(rows)
-            return found[charge_s]
+        def drafted(layout: _Layout) -> tuple[Records, tuple[float, float]]:
+            frame, due_s = _frame(state, layout)
+            rows = self._fitted(frame, value, due_s, self._effort / 30)
+            done = _carried_out(state, layout, rows)
+            return rows, (merit(done, value)[0], -rows_length_s(done))
 
-        if tried(0.0)[0] >= value[list(state.waiting)].sum() * (1 - 1e-10):
-            return 0.0
+        def tried(layout: _Layout) -> tuple[tuple[float, float], _Layout]:
+            if layout not in found:
+                rows, score = drafted(layout)
+                found[layout] = score, layout
+                if batteries and score[0] < merit(rows, value)[0]:
+                    # The pauses cost somebody its turn: budget for them, as far as the weakest battery lasts.
+                    lasts_s = batteries.charged(layout.charge_s + layout.delays * delay_s).bridge_s
+                    for paused_s in {min(_frame(state, layout)[1], lasts_s, k * rows_length_s(rows)) for k in (1, 2)}:
+                        budgeted = layout._replace(paused_s=paused_s)
+                        found[layout] = max(found[layout], (drafted(budgeted)[1], budgeted), key=itemgetter(0))
+            return found[layout]
+
+        def best_of(charges_s: list[float], delays: int) -> _Layout:
+            return max((_Layout(charge_s, delays) for charge_s in charges_s), key=lambda layout: tried(layout)[0])
+
+        everybody = value[list(state.waiting)].sum() * (1 - 1e-10)
+        if tried(best := _Layout())[0][0] >= everybody:
+            return tried(best)[1]
         # A user who only just fits alone has no other charging time than its own.
-        slots = (
-            state.slot([user]) for user in state.waiting[: 2 * EXACT_USERS] if len(state.waiting) <= 2 * EXACT_USERS
-        )
-        own_s = [max(slot.wait_s - links_of(state).delay_s, 0.0) for slot in slots if isinstance(slot, Slot)]
-        best_s = max([*(state.time_left_s * share for share in _CHARGES), *own_s], key=tried)
-        for share in (0.06, 0.03, 0.015):
-            near_s = best_s + np.array([-share, 0, share]) * state.time_left_s
-            best_s = max(near_s[(near_s >= 0) & (near_s < state.time_left_s)].tolist(), key=tried)
-        return best_s
+        slots = (state.slot([user]) for user in state.waiting if len(state.waiting) <= 2 * EXACT_USERS)
+        own_s = [slot.wait_s for slot in slots if isinstance(slot, Slot)]
+        counts = [k for k in _DELAYS if k == 1 or (k <= len(state.waiting) and 1e-3 * left_s < k * delay_s < left_s)]
+        for delays in counts:
+            charges_s = [*(left_s * share for share in _CHARGES), *(max(s - delays * delay_s, 0.0) for s in own_s)]
+            layout = best_of(charges_s, delays)
+            for share in (0.06, 0.03, 0.015):
+                near_s = layout.charge_s + np.array([-share, 0, share]) * left_s
+                layout = best_of(near_s[(near_s >= 0) & (near_s < left_s)].tolist(), delays)
+            best = max(layout, best, key=lambda layout: tried(layout)[0])
+            if tried(best)[0][0] >= everybody:
+                break
+        return tried(best)[1]
+
+
+def _frame(state: State, layout: _Layout) -> tuple[State, float]:
+    """The problem that is left after the charging, in which energy is linear in time, and its deadline."""
+    if state.duplex != "half":
+        return state, state.time_left_s
+    delay_s, due_s = links_of(state).delay_s, state.time_left_s - layout.charge_s
+    frame = charged(state, layout.charge_s + (layout.delays - 1) * delay_s, layout.paused_s or 0.0)
+    return frame, due_s if layout.paused_s is None else min(due_s, layout.paused_s + layout.delays * delay_s)
+
+
+def _frame_is_exact(state: State) -> bool:
+    """Whether the batteries do just what `_frame` says: no later delay charges, and nobody must outlast a pause."""
+    return state.duplex != "half" or not (links_of(state).delay_s or exposed_in(state))
+
+
+def _carried_out(state: State, layout: _Layout, rows: Records) -> Records:
+    """A frame's slots after the charging. Each waits as long as the true batteries need, or is dropped if then late."""
+    if _frame_is_exact(state):
+        rows = rows.copy()
+        rows["start_s"] += layout.charge_s
+        return rows
+    ahead = iter(neediest_last(state, slots_of(rows)) if layout.delays > 1 else slots_of(rows))
+
+    def next_slot(now: State) -> Slot | None:
+        for planned in map(np.copy, ahead):
+            planned["start_s"] = links_of(now).delay_s + layout.charge_s * (now is state)
+            slot = as_it_stands(now, planned) if set(planned["user"].tolist()) <= set(now.waiting) else None
+            if slot and on_time(now, slot) and not dooms_needlessly(now, slot):
+                return slot
+        return None
+
+    return slot_by_slot(state, next_slot)
 
 
 def _values(state: State) -> Floats:

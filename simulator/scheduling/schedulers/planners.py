@@ -10,11 +10,12 @@ import numpy as np
 from simulator.base.arrays import Ints, Records
 from simulator.base.errors import SchedulerError
 from simulator.base.progress import report
-from simulator.scheduling.admission import admit
-from simulator.scheduling.decisions import Infeasible, Slot, slot_from_rows
+from simulator.scheduling.admission import admit, harmless, on_time
+from simulator.scheduling.decisions import Infeasible, Slot, end_s, rows_from_slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
+from simulator.scheduling.reserve import when_ready
 from simulator.scheduling.scheduler import Planner
-from simulator.scheduling.state import State, after_slot, drains_of, in_mode
+from simulator.scheduling.state import State, after_slot, drains_of, exposed_in, in_mode, keeping, links_of
 
 # In one frame.
 _MOST_PLANS = 12
@@ -37,12 +38,17 @@ class BuiltIn(Planner):
         options = {radiate: able for radiate in (True, False) if (able := admit(in_mode(state, radiate))[0]).waiting}
         if self._choice is None or self._choice[0] != (state.network, state.frame):
             plans = {radiate: self.plan(able) for radiate, able in options.items()}
-            best = max(plans, key=lambda radiate: self.worth(state, plans[radiate]))
+            best = max(plans, key=lambda radiate: self._rank(options[radiate], plans[radiate]))
             self._choice = (state.network, state.frame), best
             self.follow(options[best], plans[best])
         radiate = self._choice[1] if self._choice[1] in options else not self._choice[1]
         slot = self.next_slot(options[radiate])
         return replace(slot, radiate=radiate) if isinstance(slot, Slot) else slot
+
+    def _rank(self, state: State, rows: Records) -> tuple[float, bool, float]:
+        """Of plans that serve equally many, one whose pauses no battery is too small for comes first."""
+        (served, brevity), batteries = self.worth(state, rows), exposed_in(state)
+        return served, not batteries or rows["duration_s"].max(initial=0.0) <= batteries.longest_bridge_s, brevity
 
     def worth(self, state: State, rows: Records) -> tuple[float, float]:
         """Of two plans, the one for which this is larger is followed."""
@@ -63,11 +69,11 @@ class Greedy(BuiltIn):
         # The kernels charge every waiting user all the time, which a pause does not.
         pauses = state.duplex == "half" and (drains := drains_of(state)).idle_w is not drains.paused_idle_w
         if pauses or len(state.waiting) > _MOST_AT_ONCE:
-            return slot_by_slot(state, lambda now: self._rows(able, 1) if (able := admit(now)[0]).waiting else None)
+            return slot_by_slot(state, lambda now: self.next_slot(able) if (able := admit(now)[0]).waiting else None)
         return self._rows(state, len(state.waiting))
 
     def next_slot(self, state: State) -> Slot:
-        return slot_from_rows(self._rows(state, 1))
+        return _provident(state, harmless(state, slot_from_rows(self._rows(state, 1))))
 
     def _rows(self, state: State, most_slots: int) -> Records:
         rows = np.empty(len(state.waiting), ROW)
@@ -109,7 +115,8 @@ class Optimiser(BuiltIn):
             return None
         rows, self._ahead = self._whole[np.isin(self._whole["user"], state.waiting)], self._whole[:0]
         users = rows["user"][rows["slot"] == rows["slot"][0]] if len(rows) else state.waiting[:1]
-        return state.slot(users) or state.slot(users[:1])
+        slot = state.slot(users) or state.slot(users[:1])
+        return harmless(state, slot) if isinstance(slot, Slot) else slot
 
     def _next(self) -> Records:
         return self._ahead[: np.count_nonzero(self._ahead["slot"] == self._ahead["slot"][0])]
@@ -124,7 +131,8 @@ class Optimiser(BuiltIn):
         if state.duplex == "half" and state.time_s == self._planned_at_s:
             # Its wait charges the later slots' users too.
             return slot_from_rows(rows)
-        return state.slot(rows["user"].tolist())
+        # Its powers leave what the later pauses drain, which power control would spend.
+        return (exposed_in(state) and as_it_stands(state, rows)) or state.slot(rows["user"].tolist())
 
     def _on_course(self, state: State) -> Slot | Infeasible | None:
         """The plan's next slot, if the plan still holds."""
@@ -135,14 +143,38 @@ class Optimiser(BuiltIn):
         if state.time_s == self._planned_at_s and self._ahead["slot"][0]:
             return None  # its last slot was not carried out
         slot = self._timed(state)
-        end_s = state.time_s + slot.wait_s + slot.length_s if isinstance(slot, Slot) else math.inf
-        return slot if math.isclose(end_s, self._planned_at_s + rows_length_s(self._next()), rel_tol=0.01) else None
+        over_s = state.time_s + end_s(slot) if isinstance(slot, Slot) else math.inf
+        return slot if math.isclose(over_s, self._planned_at_s + rows_length_s(self._next()), rel_tol=0.01) else None
 
 
-def slot_by_slot(state: State, next_rows: Callable[[State], Records | None]) -> Records:
+def as_it_stands(state: State, rows: Records) -> Slot | None:
+    """The paused slot of these rows, put off for as long as anybody's battery needs; None if no wait is enough."""
+    links, slot = links_of(state), slot_from_rows(rows)
+    return when_ready(links, exposed_in(state), replace(slot, wait_s=max(slot.wait_s, links.delay_s)))
+
+
+def _provident(state: State, slot: Slot) -> Slot:
+    """The slot, or a slower one whose senders keep what later pauses will drain, if recharging that would take longer.
+
+    Each user who is still to send is taken to need a pause as long as this one.
+    """
+    batteries, later_s = exposed_in(state), slot.length_s * (len(state.waiting) - len(slot.users))
+    if not (batteries and later_s and links_of(state).continuous):
+        return slot
+    senders = [user for user in slot.users if batteries.exposed[user]]
+    lacking_j = -batteries.paused_w[senders] * later_s - batteries.after(slot).level_j[senders]
+    recharge_s = float((lacking_j / batteries.lit_w[senders]).max(initial=0.0))
+    slower = keeping(state, later_s).slot(slot.users) if recharge_s else None
+    if not isinstance(slower, Slot) or slower.wait_s > slot.wait_s or not on_time(state, slower):
+        return slot
+    spares_as_many = batteries.doomed(slower).sum() <= batteries.doomed(slot).sum()
+    return slower if spares_as_many and end_s(slower) < end_s(slot) + recharge_s else slot
+
+
+def slot_by_slot(state: State, next_slot: Callable[[State], Slot | Infeasible | None]) -> Records:
     """The rows of one slot after another, each timed from the state that the last one leaves."""
     parts, start_s, users = [np.empty(0, ROW)], state.time_s, len(state.waiting)
-    while state.waiting and (rows := next_rows(state)) is not None and len(rows):
+    while state.waiting and len(rows := rows_from_slot(next_slot(state))):
         offset_s, state = state.time_s - start_s, after_slot(state, rows)
         rows["slot"], rows["start_s"] = len(parts) - 1, rows["start_s"] + offset_s
         parts.append(rows)

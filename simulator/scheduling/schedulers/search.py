@@ -1,5 +1,7 @@
 """`search`: an anytime optimiser that starts from the paper's heuristic and anneals."""
 
+import numpy as np
+
 from simulator.base.arrays import Records
 from simulator.scheduling.schedulers.charging import charge_first
 from simulator.scheduling.schedulers.improve import improve
@@ -11,4 +13,8 @@ class Search(Optimiser):
     """Moves and swaps users between slots and reorders slots. Never worse than PSA or CRSA."""
 
     def plan(self, state: State) -> Records:
-        return (charge_first if state.duplex == "half" else improve)(state, self.rng, self._effort)
+        return searched(state, self.rng, self._effort)
+
+
+def searched(state: State, rng: np.random.Generator, effort: float) -> Records:
+    return (charge_first if state.duplex == "half" else improve)(state, rng, effort)
