@@ -19,6 +19,14 @@ from simulator.scheduling.schedulers.improve import heuristic, improve
 from simulator.scheduling.schedulers.planners import slot_by_slot
 from simulator.scheduling.state import State, drains_of, exposed_in, keeping, kept_j, links_of, with_delay, with_energy
 
+# The share of a plan's length that must be at stake before other charging times are tried for it.
+_WORTH_RETIMING = 1e-2
+
+
+def linear_after_charging(state: State) -> bool:
+    """Whether batteries do just what `charged` says: no later delay charges, and nobody must outlast a pause."""
+    return state.duplex != "half" or not (links_of(state).delay_s or exposed_in(state))
+
 
 def charged(state: State, charge_s: float, paused_s: float | None = None) -> State:
     """The state after so much charging and that of the first slot's delay, with none to come.
@@ -53,7 +61,7 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
     charge_s = least_of(lambda charge_s: end_s(charge_s, drafted(charge_s)), most_s, 1e-2)
     rows = drafted(charge_s)
     if len(rows) < len(state.waiting):
-        return _on_true_batteries(state, [best], [best]) if links_of(state).delay_s else best
+        return best if linear_after_charging(state) else _on_true_batteries(state, [best], [best], math.inf)
     for _ in range(2):
         rows = improve(charged(state, charge_s), rng, effort / 2, rows)
 
@@ -63,11 +71,11 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
         trial_s = least_of(lambda charge_s: end_s(charge_s, regrouped(charge_s)), end_s(charge_s, rows), 1e-8)
         if end_s(trial_s, regrouped(trial_s)) < end_s(charge_s, rows):
             charge_s, rows = trial_s, regrouped(trial_s)
-    exact = _exactly(state, slots_of(rows), charge_s)
-    as_drafted = len(exact) == len(rows) and rows_length_s(exact) <= end_s(charge_s, rows) * (1 + 1e-4)
-    if links_of(state).delay_s or (exposed_in(state) and not as_drafted):
-        return _on_true_batteries(state, [rows, best], [best, exact])
-    return min(best, exact, key=_shortfall)
+    plans = [best, _exactly(state, slots_of(rows), charge_s, keep=False)]
+    if linear_after_charging(state):
+        return min(plans, key=_shortfall)
+    plans.append(_exactly(state, slots_of(rows), charge_s))
+    return _on_true_batteries(state, [rows, best], plans, end_s(charge_s, rows))
 
 
 def least_of(cost: Callable[[float], float], most: float, precision: float) -> float:
@@ -115,33 +123,40 @@ def done_by(rows: Records, due_s: float) -> Records:
     return rows[: sum(len(slot) for slot in slots_of(rows) if rows_length_s(slot) <= due_s)]
 
 
-def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records]) -> Records:
+def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records], drafted_s: float) -> Records:
     """The best of the plans, or a draft's groups with another first charge, given that later waits charge too.
 
-    If the deadline will cut the frame short, the plan is taken that has most users done by then.
+    `drafted_s` is the length that a single charge promised. If the deadline will cut the frame short, the plan is
+    taken that has most users done by then.
     """
-    best, due_s = min(plans, key=_shortfall), state.time_left_s
+    best, due_s, delay_s = min(plans, key=_shortfall), state.time_left_s, links_of(state).delay_s
+    slots = slots_of(best)
+    charging_s = rows_length_s(best) - sum(delay_s + rows["duration_s"].max() for rows in slots)
+    # What the pauses have added to the draft, and what the later delays could take over of the charging.
+    gain_s = max(rows_length_s(best) - drafted_s, min(charging_s, delay_s * len(slots)))
 
     def retimed(order: list[Records]) -> Records:
         def end_s(charge_s: float) -> float:
-            rows = _exactly(state, order, charge_s, keep=True)
+            rows = _exactly(state, order, charge_s)
             return rows_length_s(rows) if len(rows) >= len(best) else math.inf
 
-        return _exactly(state, order, least_of(end_s, rows_length_s(best), 1e-3), keep=True)
+        return _exactly(state, order, least_of(end_s, rows_length_s(best), 1e-2))
 
-    orders = []
-    for slots in map(slots_of, drafts):
-        orders += [slots, neediest_last(state, slots)] if links_of(state).delay_s else [slots]
-        if len(done_by(best, due_s)) < len(state.waiting) and slots:
-            plans = [*plans, _filled(state, slots)]
-    distinct = {tuple(frozenset(rows["user"].tolist()) for rows in order): order for order in orders}
-    plans = [*plans, *map(retimed, distinct.values())]
-    return min(plans, key=lambda rows: (-len(done_by(rows, due_s)), *_shortfall(rows)))
+    if gain_s > _WORTH_RETIMING * rows_length_s(best) and rows_length_s(best) - gain_s <= due_s:
+        orders = [slots_of(rows) for rows in drafts]
+        orders += [neediest_last(state, order) for order in orders if delay_s]
+        distinct = {tuple(frozenset(rows["user"].tolist()) for rows in order): order for order in orders}
+        plans = [*plans, *map(retimed, distinct.values())]
+    shortest = min(plans, key=_shortfall)
+    if due_s == math.inf or len(done_by(shortest, due_s)) == len(state.waiting):
+        return shortest
+    # Of equals the first, which is the heuristic's: haste costs energy, and gains nothing once the frame is cut short.
+    return max([*plans, _filled(state, drafts[0])], key=lambda rows: len(done_by(rows, due_s)))
 
 
-def _filled(state: State, slots: list[Records]) -> Records:
+def _filled(state: State, draft: Records) -> Records:
     """Slots until the deadline, each of which takes in every user, in the order of a draft, who leaves it on time."""
-    order = np.concatenate(slots)["user"].tolist()
+    order = draft["user"].tolist()
 
     def next_slot(now: State) -> Slot | None:
         slot: Slot | None = None
@@ -158,7 +173,7 @@ def _shortfall(rows: Records) -> tuple[int, float]:
     return -len(rows), rows_length_s(rows)
 
 
-def _exactly(state: State, slots: list[Records], charge_s: float, keep: bool = False) -> Records:
+def _exactly(state: State, slots: list[Records], charge_s: float, keep: bool = True) -> Records:
     """The same groups on the true batteries, the first of them after that much charging.
 
     With `keep`, senders leave what they will drain in the later slots' pauses, where they can.

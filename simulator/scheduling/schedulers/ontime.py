@@ -10,7 +10,7 @@ from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
-from simulator.scheduling.schedulers.charging import charged, done_by, neediest_last, slots_of
+from simulator.scheduling.schedulers.charging import charged, done_by, linear_after_charging, neediest_last, slots_of
 from simulator.scheduling.schedulers.improve import heuristic
 from simulator.scheduling.schedulers.layouts import by_rank
 from simulator.scheduling.schedulers.planners import as_it_stands, slot_by_slot
@@ -53,7 +53,7 @@ class Ontime(Search):
             second = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
             slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, second, due_s))
             rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
-        if not _frame_is_exact(state) and len(rows) < len(state.waiting):
+        if not linear_after_charging(state) and len(rows) < len(state.waiting):
             # Charging before each slot can do what no single charge does, as where batteries are small.
             stepwise = done_by(heuristic(state), state.time_left_s)
             rows = stepwise if merit(stepwise, value)[0] > merit(rows, value)[0] else rows
@@ -87,23 +87,29 @@ class Ontime(Search):
         found: dict[_Layout, tuple[tuple[float, float], _Layout]] = {}
         delay_s, left_s, batteries = links_of(state).delay_s, state.time_left_s, exposed_in(state)
 
-        def drafted(layout: _Layout) -> tuple[Records, tuple[float, float]]:
+        def drafted(layout: _Layout) -> Records:
             frame, due_s = _frame(state, layout)
-            rows = self._fitted(frame, value, due_s, self._effort / 30)
-            done = _carried_out(state, layout, rows)
-            return rows, (merit(done, value)[0], -rows_length_s(done))
+            return self._fitted(frame, value, due_s, self._effort / 30)
+
+        def outcome(layout: _Layout, rows: Records) -> tuple[tuple[float, float], _Layout]:
+            return merit(_carried_out(state, layout, rows), value), layout
 
         def tried(layout: _Layout) -> tuple[tuple[float, float], _Layout]:
-            if layout not in found:
-                rows, score = drafted(layout)
-                found[layout] = score, layout
-                if batteries and score[0] < merit(rows, value)[0]:
-                    # The pauses cost somebody its turn: budget for them, as far as the weakest battery lasts.
-                    lasts_s = batteries.charged(layout.charge_s + layout.delays * delay_s).bridge_s
-                    for paused_s in {min(_frame(state, layout)[1], lasts_s, k * rows_length_s(rows)) for k in (1, 2)}:
-                        budgeted = layout._replace(paused_s=paused_s)
-                        found[layout] = max(found[layout], (drafted(budgeted)[1], budgeted), key=itemgetter(0))
-            return found[layout]
+            if layout in found:
+                return found[layout]
+            rows = drafted(layout)
+            hoped = merit(rows, value)[0], -layout.charge_s - rows_length_s(rows)
+            # The true batteries can only take away from a draft, so one that is beaten already is left at that.
+            if linear_after_charging(state) or any(hoped < score for score, _ in found.values()):
+                return found.setdefault(layout, (hoped, layout))
+            options = [outcome(layout, rows)]
+            if batteries and options[0][0][0] < hoped[0]:
+                # The pauses cost somebody its turn: budget for them, as far as the weakest battery lasts.
+                lasts_s = batteries.charged(layout.charge_s + layout.delays * delay_s).bridge_s
+                for paused_s in sorted({min(lasts_s, times * rows_length_s(rows)) for times in (1, 2)}):
+                    budgeted = layout._replace(paused_s=min(paused_s, left_s - layout.charge_s))
+                    options.append(outcome(budgeted, drafted(budgeted)))
+            return found.setdefault(layout, max(options, key=itemgetter(0)))
 
         def best_of(charges_s: list[float], delays: int) -> _Layout:
             return max((_Layout(charge_s, delays) for charge_s in charges_s), key=lambda layout: tried(layout)[0])
@@ -136,14 +142,9 @@ def _frame(state: State, layout: _Layout) -> tuple[State, float]:
     return frame, due_s if layout.paused_s is None else min(due_s, layout.paused_s + layout.delays * delay_s)
 
 
-def _frame_is_exact(state: State) -> bool:
-    """Whether the batteries do just what `_frame` says: no later delay charges, and nobody must outlast a pause."""
-    return state.duplex != "half" or not (links_of(state).delay_s or exposed_in(state))
-
-
 def _carried_out(state: State, layout: _Layout, rows: Records) -> Records:
     """A frame's slots after the charging. Each waits as long as the true batteries need, or is dropped if then late."""
-    if _frame_is_exact(state):
+    if linear_after_charging(state):
         rows = rows.copy()
         rows["start_s"] += layout.charge_s
         return rows
