@@ -1,4 +1,8 @@
-"""Compilation of numerical kernels."""
+"""Compilation of numerical kernels.
+
+What is taken from numba's private names makes kernels or their compilation faster. Where a name is gone, numba's
+public behaviour stays. With NUMBA_DISABLE_JIT=1, kernels run as Python.
+"""
 
 import contextlib
 import functools
@@ -6,73 +10,82 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event
-from numba.core.registry import cpu_target
 
-from simulator.base.kernel_cache import KernelCache
+from simulator.base.interpreted import interpreted, quiet
+from simulator.base.kernel_cache import cached
+from simulator.base.numba_private import has_all, private
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they can do without reference counts, which dominate their small calls.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
-if hasattr(cpu_target.options, "_nrt"):
-    _OPTIONS["_nrt"] = False
+COMPILING = not numba.config.DISABLE_JIT
 
 
-class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The code of an inner kernel. Its callers copy it, so optimising it and making machine code can be left to them.
-
-    If numba ever renames these two steps, compiling only takes longer again.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        if self._get_module_for_linking() is not self._final_module:
-            for function in self._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = "available_externally"
-        super()._finalize_specific()
+def _known(**options: bool) -> dict[str, Any]:
+    """Those of these undocumented options that this numba has. It refuses any other."""
+    offered = private("registry:cpu_target.options")
+    return {name: value for name, value in options.items() if hasattr(offered, name)}
 
 
-class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def _part_pipeline() -> dict[str, Any]:
+    """The option that leaves optimising an inner kernel, and making its machine code, to the callers that copy it."""
+    library, compiler = private("codegen:JITCodeLibrary"), private("compiler:Compiler")
+    if compiler is None or not has_all(library, "_finalize_specific", "_get_module_for_linking"):
+        return {}
+
+    class Part(library):  # type: ignore[misc, valid-type]
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_specific(self) -> None:
+            self._finalized = True
+            if self._get_module_for_linking() is not self._final_module:
+                for function in self._final_module.functions:
+                    if not function.is_declaration:
+                        function.linkage = "available_externally"
+            super()._finalize_specific()
+
+    class PartCompiler(compiler):  # type: ignore[misc, valid-type]
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            with contextlib.suppress(AttributeError, TypeError):
+                part = Part(self.state.targetctx.codegen(), function.__qualname__)
+                if has_all(part, "_finalized", "_final_module"):
+                    self.state.library = part
+            return super().compile_extra(function)
+
+    return {"pipeline_class": PartCompiler}
 
 
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
+# Kernels allocate nothing, so they can do without reference counts (_nrt), which dominate their small calls.
+_OPTIONS = {"error_model": "numpy", "nogil": True} | _known(no_cfunc_wrapper=True, _nrt=False)
+_INNER = _OPTIONS | _known(no_cpython_wrapper=True) | _part_pipeline()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache it if any folder can be written."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way to choose a cache)
-    return cast(_Function, compiled)
+    return cast(_Function, cached(function, _OPTIONS) if COMPILING else quiet(interpreted(function)))
 
 
 def inner(function: _Function) -> _Function:
     """A kernel that only kernels call. With no way in from Python, it compiles much sooner."""
-    return cast(_Function, numba.njit(**_INNER)(function))
+    return cast(_Function, numba.njit(**_INNER)(function) if COMPILING else interpreted(function))
 
 
 def inline(function: _Function) -> _Function:
     """An inner kernel so small, or so hot, that passing it its arguments would cost more than its work."""
-    return cast(_Function, numba.njit(forceinline=True, **_INNER)(function))
+    return cast(_Function, numba.njit(forceinline=True, **_INNER)(function) if COMPILING else interpreted(function))
 
 
 def on_first_compile(announce: Callable[[], None]) -> None:
     """Call `announce` once, when a kernel first turns out not to be in the cache."""
     once = functools.cache(announce)
+    # Without numba's events, kernels are compiled unannounced.
+    with contextlib.suppress(AttributeError, TypeError, ValueError):
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            once()
+        class Listener(private("event:Listener")):  # type: ignore[misc]
+            def on_start(self, _: object) -> None:
+                once()
 
-        def on_end(self, _: object) -> None:
-            pass
+            def on_end(self, _: object) -> None:
+                pass
 
-    event.register("numba:compile", Listener())
+        private("event:register")("numba:compile", Listener())

@@ -6,29 +6,27 @@ import hashlib
 import os
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+import numpy as np
+
+from simulator.base.kernel_sources import kernel_digest
+from simulator.base.numba_private import has_all, private
+
+_IndexedFile, _dumps = private("caching:IndexDataCacheFile"), private("serialize:dumps")
 
 
 @functools.cache
 def _cache_folder() -> str:
     """A folder outside the install, named after the kernels' source.
 
-    Numba's own check misses an edit to a callee in another file; a new folder cannot.
+    Numba's own check misses an edit to a callee or a constant in another file; a new folder cannot.
     """
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256()
-    compilers = [package / "base" / "jit.py", package / "base" / "lanes.py"]
-    for path in sorted([*compilers, *package.glob("scheduling/**/*.py"), *package.glob("engine/*.py")]):
-        source = path.read_bytes()
-        if b"base.jit import" in source or path in compilers:
-            digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    return str(Path(numba.config.CACHE_DIR or home, "wpcn-simulator", digest.hexdigest()[:16]))
+    return str(Path(numba.config.CACHE_DIR or home, "wpcn-simulator", kernel_digest(Path(__file__).parents[1])))
 
 
 class _Files:
@@ -38,8 +36,8 @@ class _Files:
         self._folder, self._name = folder, name
 
     def _file(self, key: object) -> Any:
-        digest = hashlib.sha256(f"{numba.__version__} {key}".encode()).hexdigest()[:16]
-        return caching.IndexDataCacheFile(self._folder, f"{self._name}.{digest}", source_stamp=0)
+        digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {key}".encode()).hexdigest()[:16]
+        return _IndexedFile(self._folder, f"{self._name}.{digest}", source_stamp=0)
 
     def load(self, key: object) -> Any:
         # Unpickling a damaged file raises whatever it happens upon.
@@ -48,21 +46,27 @@ class _Files:
             return pickle.loads(data) if zlib.crc32(data) == checksum else None
 
     def save(self, key: object, compiled: object) -> None:
-        file, data = self._file(key), serialize.dumps(compiled)
-        with contextlib.suppress(OSError):
+        data = _dumps(compiled)
+        with contextlib.suppress(OSError, TypeError):
+            file = self._file(key)
             file.flush()
             file.save(key, (zlib.crc32(data), data))
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """Raises RuntimeError if no folder can be written."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = previous
-        # Numba's own folder is named after the install's path too, and equal sources can share their kernels.
-        folder = _cache_folder() if Path(self.cache_path).is_relative_to(_cache_folder()) else self.cache_path
-        self._cache_file = _Files(folder, self._impl.filename_base)
+def cached(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    """The function under numba's own cache, in our folder. If no folder can be written, it has no cache."""
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, NameError, AttributeError):
+        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    if _dumps and has_all(_IndexedFile, "load", "save", "flush"):
+        # Numba has no public way to choose a cache's files. Where these names are gone, its own files serve.
+        with contextlib.suppress(AttributeError):
+            cache = compiled._cache  # noqa: SLF001
+            # Numba's own folder is named after the install's path too, and equal sources can share their kernels.
+            folder = _cache_folder() if Path(cache.cache_path).is_relative_to(_cache_folder()) else cache.cache_path
+            cache._cache_file = _Files(folder, cache._impl.filename_base)  # noqa: SLF001
+    return compiled
