@@ -22,7 +22,7 @@ values = {
     "harvester.where": {"frequency_mhz": args.frequency_mhz} if args.frequency_mhz else {},
 }
 run = simulator.simulate(simulator.load_scenario("balanced", values), "psa")
-print(f"{len(run.network.user_ids)} users: {run.length_s:.6g} s, {len(run.unserved)} unserved; valid: {run.valid}")
+print(f"{len(run.network.user_ids)} users: {run.length_s:.6g} s, {run.outcome}; valid: {run.valid}")
 print(simulator.explain(run))
 
 args.out.mkdir(parents=True, exist_ok=True)

@@ -7,10 +7,22 @@ import pytest
 from tests import surface
 from tests.support import ROOT
 
+# The only defaults that have changed, each as it was and as it is. A sweep that names no scheduler now takes the
+# scenario's own, which is still psa unless the scenario states a scheduler or a rate; `tests/campaign` checks that.
+CHANGED_FLAGS = {"sweep --schedulers": ("psa", None)}
+NO_LONGER_REQUIRED = {"simulator.sweep": {"schedulers": "None", "realizations": "100"}}
+
 
 @pytest.fixture(params=sorted(ROOT.glob("tests/released/*.json")), ids=lambda path: path.stem)
 def released(request):
-    return json.loads(request.param.read_text("utf-8"))
+    pinned = json.loads(request.param.read_text("utf-8"))
+    for flag, (before, now) in CHANGED_FLAGS.items():
+        if pinned["flags"][flag][-1] == before:
+            pinned["flags"][flag][-1] = now
+    for name, defaults in NO_LONGER_REQUIRED.items():
+        for parameter in pinned["names"][name]:
+            parameter[2] = parameter[2] or defaults.get(parameter[0])
+    return pinned
 
 
 def test_names_and_parameters(released):

@@ -14,6 +14,7 @@ from simulator.base.output import PathLike
 from simulator.base.text import command_line
 from simulator.campaign import statistics
 from simulator.campaign.store import RESULTS, read_campaign_manifest
+from simulator.engine.outcome import REPORTS
 from simulator.storage.manifest import require
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _COUNTS = (
     "late_frame_share",
     "unserved_share",
     "spilled_j",
+    *REPORTS,
 )
 
 
@@ -71,6 +73,7 @@ class Campaign(Shown):
 
         `count` rows have a value, of which `zeros` are 0; `undefined` have none and `errors` raised.
         The geometric mean is of the values above zero, and is left out where zero is a result.
+        `reports`, what became of them, and `brown_outs` are totals over the rows.
         """
         import pandas as pd
 
@@ -90,8 +93,9 @@ class Campaign(Shown):
                     | {"errors": errors, "invalid": int((group["violations"] > 0).sum())}
                     | {"total": values.sum(), "zeros": int((values == 0).sum())}
                     | {"undefined": len(group) - errors - len(values)}
+                    | _losses(group)
                 )
-            self._summaries[metric] = pd.DataFrame(rows)
+            self._summaries[metric] = self._without_empty_intervals(pd.DataFrame(rows))
         return self._summaries[metric].copy()
 
     def ratios(self, baseline: str | None = None, metric: str = "length_s") -> "pd.DataFrame":
@@ -111,13 +115,15 @@ class Campaign(Shown):
             if head["scheduler"] == baseline
         }
         added = is_added_up(self, metric)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             head
             | {"baseline": baseline, "unserved_share": group["unserved_share"].mean()}
             | _compared(group[metric].to_numpy(float, na_value=np.nan), bases[head["point"]], added)
+            | _losses(group)
             for head, group in groups
             if head["scheduler"] != baseline
         )
+        return self._without_empty_intervals(table)
 
     def command(self, row: int) -> str:
         """The command that reruns one row of `results` alone, with full traces."""
@@ -140,6 +146,14 @@ class Campaign(Shown):
             words += ["--set", f"links.first_draw={result['first_draw']}"]
         return command_line(["wpcn", *words])
 
+    def _without_empty_intervals(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """Copies of one network are one sample, and an interval of no width would claim certainty."""
+        for low in [name for name in table.columns if name.endswith("_low")]:
+            high = low.removesuffix("low") + "high"
+            empty = table["point"].isin(repeated_points(self)) & np.isclose(table[low], table[high], 1e-12, 0)
+            table.loc[empty, [low, high]] = np.nan
+        return table
+
     def _frames(self, row: "pd.Series[Any]") -> int:
         return int(row.get("frames.count", self.manifest.get("scenario", {}).get("frames", {}).get("count", 1)))
 
@@ -159,6 +173,22 @@ class Campaign(Shown):
 def is_added_up(campaign: Campaign, metric: str) -> bool:
     """Whether zero is a result, which a geometric mean would drop. A length of zero only says that nothing was sent."""
     return metric in _COUNTS or (metric != "length_s" and bool((campaign.results[metric] == 0).any()))
+
+
+def repeated_points(campaign: Campaign) -> list[int]:
+    """The grid points at which all realizations are one network. A folder that does not say is judged by its rows."""
+    if campaign.realizations < 2:
+        return []
+    if "one_network" in campaign.manifest:
+        return list(campaign.manifest["one_network"])
+    rows = campaign.results.drop(columns=["realization", "seed", "first_draw"], errors="ignore")
+    distinct = rows.drop_duplicates()["point"].value_counts()
+    return sorted(distinct.index[distinct == len(campaign.schedulers)])
+
+
+def _losses(rows: "pd.DataFrame") -> dict[str, Any]:
+    """Totals of the counts that the folder holds. Planned ideal frames have no brown-outs."""
+    return {"brown_outs": 0} | {name: int(rows[name].sum()) for name in (*REPORTS, "brown_outs") if name in rows}
 
 
 def _compared(values: Floats, base: Floats, added: bool) -> dict[str, Any]:

@@ -56,9 +56,14 @@ def _file_digest(file: Path, *_: int) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def is_adapter(choice: Choice) -> bool:
+    """Whether it is a class of ours around the user's model, whose text says nothing about that model."""
+    return type(choice.source).__module__.startswith("simulator.")
+
+
 def code(choice: Choice) -> object:
     """A user's scheduler by its text and its plain parameters, which is all that a first release's folder recorded."""
-    if choice.source is None or choice.name in BUILT_IN:
+    if choice.source is None or choice.name in BUILT_IN or is_adapter(choice):
         return None
     file = Path(choice.name.rpartition(":")[0])
     source, text = choice.source, None

@@ -15,8 +15,9 @@ from simulator.base.errors import InputError, listed, located, warn
 from simulator.base.output import append_after, csv_text, json_text, replace_file, write_whole
 from simulator.base.version import VERSION as PACKAGE_VERSION
 from simulator.campaign.executors import Batch
-from simulator.campaign.study import OWN_CODE
-from simulator.storage.manifest import read_manifest, require
+from simulator.campaign.identity import is_adapter
+from simulator.campaign.study import OWN_CODE, Study
+from simulator.storage.manifest import check_shape, read_manifest, require
 
 FORMAT, VERSION = "wpcn-campaign", 1
 MANIFEST, RESULTS = "campaign.json", "results.csv"
@@ -42,13 +43,14 @@ def read_campaign_manifest(folder: Path) -> dict[str, Any]:
         require(min(manifest[key] for key in _COUNTS) >= 0, "a count")
         require(0 < manifest["points"] == math.prod(map(len, manifest["vary"].values())), "vary")
         require(all(len(change) == 2 for change in manifest["changes"]), "changes")
+        check_shape(manifest.get("one_network", []), [int], "one_network")
         require({*_COLUMNS, *manifest["vary"]} <= manifest["columns"].keys(), "columns")
     return manifest
 
 
 class Store:
-    def __init__(self, folder: Path, description: dict[str, Any], points: int, realizations: int) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, study: Study, realizations: int) -> None:
+        self._folder, description, points = folder, study.description, len(study.points)
         self._manifest = {
             "format": FORMAT,
             "version": VERSION,
@@ -57,7 +59,7 @@ class Store:
             **description,
         }
         if (folder / MANIFEST).exists():
-            self._resume(read_campaign_manifest(folder))
+            self._resume(read_campaign_manifest(folder), study)
         # Asking for fewer than are done drops nothing.
         self._manifest["realizations"] = max(-(-self.units_done // points), realizations)
         self._commit("", self.units_done)
@@ -117,12 +119,15 @@ class Store:
             csv.writer(buffer, lineterminator="\n").writerows(rows)
             yield buffer.getvalue()
 
-    def _resume(self, stored: dict[str, Any]) -> None:
+    def _resume(self, stored: dict[str, Any], study: Study) -> None:
         identity = self._manifest["identity"]
         # A folder of the first release has no digest of own code. A scheduler may change its own state as it runs.
         known = {OWN_CODE: identity[OWN_CODE]} | stored["identity"]
         if identity[OWN_CODE] == stored.get("own_code_after"):
             known[OWN_CODE] = identity[OWN_CODE]
+        # Earlier releases also digested the text of our own adapter for a policy, so compare what else that holds.
+        if any(is_adapter(each.choice) for each in study.entrants) and self._same_entrants(stored, study):
+            known["schedulers"] = identity["schedulers"]
         if differing := [name for name in identity if known.get(name) != identity[name]]:
             raise InputError(
                 f"{self._folder}: holds another campaign (it differs in: {listed(differing)}); choose another folder"
@@ -142,6 +147,17 @@ class Store:
                 "results on real hardware and of search can differ between them, so use a new folder for one release's"
             )
         self._manifest = stored
+
+    def _same_entrants(self, stored: dict[str, Any], study: Study) -> bool:
+        """By labels, names and rates. Their code has a digest of its own."""
+        if list(stored["schedulers"].items()) != list(study.description["schedulers"].items()):
+            return False
+        with (
+            contextlib.suppress(FileNotFoundError),
+            (self._folder / RESULTS).open(encoding="utf-8", newline="") as file,
+        ):
+            return [row.get("rate") for row in itertools.islice(csv.DictReader(file), len(study.rates))] == study.rates
+        return False
 
     def _commit(self, text: str, units_done: int) -> None:
         manifest, data, path = self._manifest, text.encode(), self._folder / RESULTS

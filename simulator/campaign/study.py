@@ -4,7 +4,7 @@ import copy
 import math
 import re
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +12,18 @@ from simulator.api.bounds import UNPROVEN, bound_of, cell_bound_s
 from simulator.api.cycle import cycle_of
 from simulator.api.job import Job
 from simulator.api.simulate import QUIET, simulate_job
-from simulator.api.validate import violations_of_plan
+from simulator.api.validate import replay
 from simulator.base.errors import InputError
 from simulator.base.interrupts import raise_if_interrupted
 from simulator.base.output import PathLike
 from simulator.base.seeds import realization_seed
 from simulator.base.text import printable
-from simulator.campaign import identity
+from simulator.campaign import identity, repeats
 from simulator.campaign.entrants import Schedulers, entrants_of
 from simulator.campaign.grid import grid_points
 from simulator.campaign.own_code import fingerprint
 from simulator.engine.audit import faults
+from simulator.engine.outcome import REPORTS
 from simulator.engine.schema import AGES
 from simulator.engine.world import TOLERANCE
 from simulator.model.cautions import warn_about
@@ -86,7 +87,7 @@ class Study:
         if not provable and any(entrant.choice.source is None for entrant in self.entrants):
             raise InputError(UNPROVEN)
         self.simulated = simulate or not ideal
-        self.outcomes = _OUTCOME | _METRICS if self.simulated else _OUTCOME
+        self.outcomes = _OUTCOME | (_METRICS if self.simulated else {}) | dict.fromkeys(REPORTS, "Int64")
         # Each realization has draws of its own, and they are the same at every grid point.
         self._draws_each = max(p.blueprint.conditions.frames.count * bool(p.blueprint.draws) for p in self.points)
         self.exports = False
@@ -154,13 +155,32 @@ class Study:
         """Give only these outcomes, because a folder that an earlier release began has fewer."""
         self.outcomes = {name: kind for name, kind in self.outcomes.items() if name in columns}
 
+    def repeated_points(self, realizations: int) -> list[int]:
+        """The grid points at which all realizations are the same network."""
+
+        def networks(point: int) -> Iterator[Network]:
+            for realization in range(min(realizations, repeats.MOST_COMPARED)):
+                blueprint, seed = self._realized(point, realization)
+                yield blueprint.network(seed)
+
+        return [i for i in range(len(self.points)) if realizations > 1 and repeats.all_the_same(networks(i))]
+
+    @property
+    def rates(self) -> list[str]:
+        """Each scheduler's at the first grid point."""
+        return [each.rate or self.points[0].blueprint.settings.run.rate or "continuous" for each in self.entrants]
+
+    def _realized(self, point: int, realization: int) -> tuple[Blueprint, int]:
+        blueprint = self.points[point].blueprint
+        if self._draws_each:
+            blueprint = replace(blueprint, first_draw=blueprint.first_draw + realization * self._draws_each)
+        return blueprint, realization_seed(self.seed, realization)
+
     def unit(self, unit: int) -> tuple[list[tuple[Any, ...]], Example | None]:
         """A row for each scheduler, and the example if there is an export."""
         realization, index = divmod(unit, len(self.points))
-        blueprint, values = self.points[index]
-        draw = [blueprint.first_draw + realization * self._draws_each] if self._draws_each else []
-        blueprint = replace(blueprint, first_draw=draw[0]) if draw else blueprint
-        seed, keys, network = realization_seed(self.seed, realization), blueprint.settings.run, None
+        (blueprint, seed), values = self._realized(index, realization), self.points[index].values
+        draw, keys, network = [blueprint.first_draw] if self._draws_each else [], blueprint.settings.run, None
         rows, done = [], []
         for label, choice, rate in self.entrants:
             rate, cause = rate or keys.rate or "continuous", ""
@@ -192,7 +212,7 @@ class Study:
             found_cycle = cycle_of(job, "demand")
             outcome = {"length_s": found_cycle.period_s, "slots": found_cycle.schedule.slot_count, "violations": 0}
             speed = {"throughput_bps": float(found_cycle.throughput_bps.sum())}
-            return outcome | speed | {"unserved_share": len(found_cycle.unserved) / users}
+            return outcome | speed | _served(job.network, len(found_cycle.unserved))
         plans = isinstance(job.choice.source, type) and issubclass(job.choice.source, Planner)
         if self.simulated or not plans or job.rate == "table":
             run = simulate_job(job, replace(QUIET, traces=self.exports))
@@ -209,18 +229,27 @@ class Study:
         assert isinstance(planner, Planner)
         rows, refused = plan_ahead(job.network, planner, job.rate, job.conditions)
         violations, length_s = faults(job.network, job.rate, rows, refused, TOLERANCE)
+        served = _served(job.network, len(refused))
         if violations or not math.isfinite(length_s):
             # The audit only screens, and the engine decides.
-            schedule = as_schedule(job.network, job.rate, rows, refused)
-            violations = len(violations_of_plan(job, schedule))
+            summary = replay(
+                job, as_schedule(job.network, job.rate, rows, refused), "the plan", TOLERANCE, QUIET
+            ).summary
+            violations, served = summary["violation_count"], served | {name: summary[name] for name in REPORTS}
         slots = int(rows["slot"][-1]) + 1 if len(rows) else 0
         return {
             "length_s": length_s,
             "slots": slots,
-            "unserved_share": len(refused) / users,
+            **served,
             "violations": violations,
             "schedule": as_schedule(job.network, job.rate, rows, refused) if self.exports else None,
         }
+
+
+def _served(network: Network, unserved: int) -> dict[str, float]:
+    """For a plan that delivers the demand of every user but so many."""
+    counts = dict.fromkeys(REPORTS, 0) | {"reports": int((network.demand_bits > 0).sum()), "reports_lost": unserved}
+    return counts | {"unserved_share": unserved / len(network.cell)}
 
 
 def _fresh(choice: Choice) -> Choice:

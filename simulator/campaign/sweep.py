@@ -5,25 +5,28 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
 
+from simulator.api.job import prepare
 from simulator.base import limits
 from simulator.base.errors import InputError, warn
 from simulator.base.interrupts import interruptible
 from simulator.base.output import PathLike
+from simulator.campaign import repeats
 from simulator.campaign.campaign import Campaign, load_campaign
 from simulator.campaign.entrants import Schedulers
 from simulator.campaign.executors import batches
 from simulator.campaign.lock import locked
 from simulator.campaign.own_code import fingerprint
-from simulator.campaign.store import Store
+from simulator.campaign.store import MANIFEST, Store, read_campaign_manifest
 from simulator.campaign.study import OWN_CODE, Study
-from simulator.scenario.scenario import Target, load_scenario
+from simulator.model.radio import checked_rate
+from simulator.scenario.scenario import Scenario, Target, blueprint_of, load_scenario
 from simulator.storage.examples import Example, save_examples
 
 
 def sweep(
     target: Target,
-    schedulers: Schedulers,
-    realizations: int,
+    schedulers: Schedulers | None = None,
+    realizations: int = 100,
     *,
     out: PathLike,
     vary: Mapping[str, Iterable[object]] | None = None,
@@ -41,7 +44,8 @@ def sweep(
 
     The same call resumes an interrupted campaign, and one with more realizations extends it. It also
     tries again any rows that raised an error.
-    `schedulers` is a list, or a mapping from labels; "bound" stands for the lower bound.
+    `schedulers` is a list, or a mapping from labels; "bound" stands for the lower bound, and None for
+    the scenario's own scheduler.
     `progress` is called with the networks done and their total. `export` names one .npz or .mat file
     for the networks with their schedules, which replaces a different one only with `overwrite`.
     """
@@ -52,10 +56,16 @@ def sweep(
     if workers and cluster:
         warn("the number of workers is not used: a cluster has its own")
     scenario, folder = load_scenario(target), Path(out)
+    schedulers = [_own_scheduler(scenario, rate, folder)] if schedulers is None else schedulers
     study = Study(scenario, schedulers, vary or {}, rate, seed, simulate, like_for_like)
+    if rate and checked_rate(rate) not in study.rates:
+        warn(f"the rate {rate} is not used: each of these schedulers has a rate of its own")
     study.prepare(int(realizations), export)
     with interruptible(), locked(folder):
-        store = Store(folder, study.description, len(study.points), int(realizations))
+        store = Store(folder, study, int(realizations))
+        store.note(one_network=(repeated := study.repeated_points(store.units_wanted // len(study.points))))
+        if repeated:
+            warn(repeats.note(len(repeated), len(study.points)))
         study.keep_to(store.columns)
         try:
             examples = _compute(study, store, workers, cluster, progress)
@@ -70,6 +80,20 @@ def sweep(
         labels = [entrant.label for entrant in study.entrants if entrant.choice.source is not None]
         save_examples(examples, {"schedulers": labels}, export, overwrite)
     return load_campaign(folder)
+
+
+def _own_scheduler(scenario: Scenario, rate: str | None, folder: Path) -> str:
+    """The one that `run` takes, where the scenario states a scheduler or a rate; else PSA."""
+    keys = blueprint_of(scenario).settings.run
+    if "scheduler" not in keys.model_fields_set and keys.rate is None:
+        return "psa"
+    if keys.scheduler != "psa" or keys.rate not in (None, "continuous"):
+        begun = read_campaign_manifest(folder)["schedulers"] if (folder / MANIFEST).is_file() else {}
+        # PSA was once the default for every scenario, and the same command resumes a campaign.
+        if begun == {"psa": "psa"}:
+            warn(f"{folder}: was begun with psa, and goes on with it; a new folder gets the scenario's own scheduler")
+            return "psa"
+    return prepare(scenario, None, rate, None).choice.name
 
 
 def _compute(

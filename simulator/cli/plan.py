@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -27,7 +28,9 @@ def plan(
     from simulator.api.bounds import bound_entry, cell_bound_s
     from simulator.api.job import prepare
     from simulator.api.plan import plan_job
-    from simulator.api.validate import violations_of_plan
+    from simulator.api.simulate import Output
+    from simulator.api.validate import replay
+    from simulator.engine.world import TOLERANCE
     from simulator.model.cautions import warn_about
     from simulator.scenario.scenario import load_scenario
     from simulator.storage.examples import Solution, check_export, example, save_examples
@@ -42,14 +45,15 @@ def plan(
     if export:
         check_export(export, 1, len(job.network.user_ids), len(job.network.hap_ids), 1)
     schedule = plan_job(job)
-    violations = violations_of_plan(job, schedule)
-    bound = None if violations else bound_entry(job, schedule, certify)
+    one_frame = replace(job.conditions, frames=replace(job.conditions.frames, count=1))
+    replayed = replay(job._replace(conditions=one_frame), schedule, "the plan", TOLERANCE, Output(bound=False))
+    bound = bound_entry(job, schedule, certify) if replayed.valid else None
     if out:
         save_schedule(schedule, out, overwrite=force)
     if network_out:
         save_network(job.network, network_out, overwrite=force)
     if export:
-        solution = Solution(schedule, not violations, bound["lower_bound_s"] if bound else cell_bound_s(job))
+        solution = Solution(schedule, replayed.valid, bound["lower_bound_s"] if bound else cell_bound_s(job))
         labels = {"schedulers": [job.choice.name]}
         save_examples(
             [
@@ -67,7 +71,7 @@ def plan(
         )
     written = [str(path) for path in (out, network_out, export) if path]
     return Answer(
-        lambda: summary.plan_lines(scenario.name, job, schedule, bound, violations, written),
-        lambda: summary.plan_data(job, schedule, bound, violations),
-        not violations,
+        lambda: summary.plan_lines(scenario.name, job, schedule, bound, replayed, written),
+        lambda: summary.plan_data(job, schedule, bound, replayed),
+        replayed.valid,
     )

@@ -13,8 +13,12 @@ def sweep(
     target: options.Target,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The campaign folder. The same command resumes it.")],
     schedulers: Annotated[
-        str, typer.Option(metavar="A,B", help="Any schedulers, and 'bound'. NAME@constant picks a rate.")
-    ] = "psa",
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Any schedulers, and 'bound'; the scenario's own if unset. NAME@constant picks a rate.",
+        ),
+    ] = None,
     realizations: Annotated[int, typer.Option(metavar="N", help="How many networks for each grid point.")] = 100,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="A key and its values; repeat it for a grid.")
@@ -45,7 +49,7 @@ def sweep(
         raise InputError("--vary names the same key twice; list all its values in one")
     campaign = run_sweep(
         load_scenario(target, options.assignments(set_, frames=frames)),
-        split_values(schedulers),
+        None if schedulers is None else split_values(schedulers),
         realizations,
         out=out,
         vary=grid,

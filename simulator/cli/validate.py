@@ -32,7 +32,7 @@ def validate(
 
     announce_compiling()
     reading = {"columns": options.assignments(column, "--column"), "sheet": sheet}
-    output = Output(out, force, traces=out is not None, certify=certify)
+    output = Output(out, force, certify=certify)
     result = validate_in(target, options.assignments(set_), schedule, rate, tolerance, seed, output, reading)
     return Answer(
         lambda: summary.run_lines(result, every_violation=True), lambda: summary.run_data(result), result.valid

@@ -29,6 +29,11 @@ class Violation(NamedTuple):
     message: str
 
 
+def leading(violations: Sequence[Violation]) -> Violation:
+    """The one to mend first: the earliest that no other violation caused."""
+    return next((each for each in violations if each.caused_by in (None, *_OUTSIDE)), violations[0])
+
+
 Blame = tuple[str | None, int | None]
 _OUTSIDE: dict[str | None, str] = {"outage": "its HAP is dark", "ambient": "its ambient harvest fell"}
 

@@ -22,6 +22,11 @@ class Totals(NamedTuple):
     age_s2: float = 0.0
     peaks_s: float = 0.0
     updates: int = 0
+    # As in `Outcome`.
+    reports: int = 0
+    reports_lost: int = 0
+    reports_queued: int = 0
+    reports_late: int = 0
     # The highest age so far, and in the last frame.
     peak_s: float = 0.0
     frame_peak_s: float = 0.0
@@ -35,7 +40,7 @@ def summed(totals: Iterable[Totals]) -> Totals:
 def change(before: Totals, after: Totals) -> Totals:
     """What happened in between. The queue is a level, so it stays as it is after."""
     step = Totals._make(b - a for a, b in zip(before, after, strict=True))
-    return step._replace(queued_bits=after.queued_bits, peak_s=after.frame_peak_s)
+    return step._replace(queued_bits=after.queued_bits, reports_queued=after.reports_queued, peak_s=after.frame_peak_s)
 
 
 def common(totals: Totals, elapsed_s: float) -> tuple[float, ...]:

@@ -13,6 +13,7 @@ from simulator.engine.burst import Burst
 from simulator.engine.clock import TICK_S
 from simulator.engine.judge import Violation
 from simulator.engine.metrics import Totals
+from simulator.engine.outcome import REPORTS
 from simulator.engine.schema import TABLES
 from simulator.model.hardware import Hardware
 from simulator.model.network import Network
@@ -144,6 +145,7 @@ class Recorder:
         return {
             **summary,
             **dict(zip(list(TABLES["users"])[-len(figures) :], figures, strict=True)),
+            **{name: getattr(self._total, name) for name in REPORTS},
             "mean_frame_s": summary["busy_s"] / max(summary["frames"], 1),
             "fairness": metrics.fairness(shares),
             "violations": summary["violations"][:],

@@ -22,7 +22,7 @@ def arrivals(demand_bits: Floats, frames: Frames, rng: np.random.Generator) -> I
 
 
 class Queue:
-    """First in, first out."""
+    """First in, first out. A batch is a report: the bits that reached the user in one frame."""
 
     def __init__(self) -> None:
         self.offered_bits = self.delivered_bits = self.dropped_bits = self.queued_bits = 0.0
@@ -30,12 +30,14 @@ class Queue:
         # The age of information counts from the arrival of the newest batch that was delivered whole.
         self.fresh = self._aged = self.updates = self.on_time = self._newest = 0
         self.age_s2 = self.peaks_s = self._frame_peak_s = self._peak_s = 0.0
+        self._reports = self._lost = 0
         self._batches: deque[tuple[int, float]] = deque()
 
     def offer(self, bits: float, now: int) -> None:
         self._newest = now
         if bits:
             self._batches.append((now, bits))
+            self._reports += 1
             self.offered_bits += bits
             self.queued_bits += bits
 
@@ -74,9 +76,11 @@ class Queue:
         """The last fields of its `Totals`."""
         self.age(now)
         frame_peak_s, self._frame_peak_s, self._peak_s = self._frame_peak_s, 0.0, max(self._peak_s, self._frame_peak_s)
-        return now * TICK_S, self.age_s2, self.peaks_s, self.updates, self._peak_s, frame_peak_s
+        reports = self._reports, self._lost, len(self._batches), self.updates - self.on_time
+        return now * TICK_S, self.age_s2, self.peaks_s, self.updates, *reports, self._peak_s, frame_peak_s
 
     def drop(self) -> None:
         self.dropped_bits += self.queued_bits
         self.queued_bits = 0.0
+        self._lost += len(self._batches)
         self._batches.clear()

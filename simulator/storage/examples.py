@@ -93,7 +93,9 @@ def save_examples(
 
         arrays |= {name: arrays[name] + 1 for name in _INDICES}
         arrays = {name: values.astype(float) if values.dtype.kind == "i" else values for name, values in arrays.items()}
-        content = matlab_bytes(FORMAT, arrays | {name: cell_array(texts) for name, texts in labels.items()})
+        # A matrix of characters would pad the shorter labels with blanks.
+        texts = {name: values.tolist() for name, values in arrays.items() if values.dtype.kind == "U"} | dict(labels)
+        content = matlab_bytes(FORMAT, arrays | {name: cell_array(each) for name, each in texts.items()})
     else:
         buffer = io.BytesIO()
         arrays |= {"format": FORMAT, "version": VERSION, **labels}
@@ -104,7 +106,9 @@ def save_examples(
 
 def _stacked(parts: list[Any], name: str) -> Any:
     shape = np.max([part.shape for part in parts], axis=0).astype(int)
-    whole: Any = np.full((len(parts), *shape), -1 if name in _INDICES else 0, parts[0].dtype)
+    # The type must hold every part: the longest label, or a fraction after whole numbers.
+    kind = np.result_type(*{part.dtype for part in parts})
+    whole: Any = np.full((len(parts), *shape), -1 if name in _INDICES else 0, kind)
     for row, part in enumerate(parts):
         whole[(row, *map(slice, part.shape))] = part
     return whole

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from simulator.base.errors import InputError, located
 from simulator.base.notebook import Shown
 from simulator.base.output import PathLike
-from simulator.engine.judge import Violation
+from simulator.base.text import printable
+from simulator.engine.judge import Violation, leading
+from simulator.engine.outcome import REPORTS, Outcome, ruling
 from simulator.engine.recorder import Recorder, Rows
 from simulator.engine.schema import AGES, TABLES
 from simulator.model.draws import Draws
@@ -23,6 +25,7 @@ from simulator.storage import run_manifest, run_writer
 from simulator.storage.manifest import NUMBER, check_shape, read_manifest
 from simulator.storage.networks import load_network
 from simulator.storage.run_gains import stored_draws
+from simulator.storage.run_reports import recounted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,11 +75,20 @@ class Run(Shown):
         self._source, self._draws = source, _draws
 
     def __repr__(self) -> str:
-        return f"<Run of {self.manifest['scheduler']}: {self.length_s:.6g} s, {'valid' if self.valid else 'invalid'}>"
+        outcome = Outcome.of(self.summary)
+        verdict = ruling(outcome.clean) if self.valid else f"invalid: {printable(leading(self.violations).message)}"
+        unfinished = "incomplete; " * (not self.complete)
+        return f"<Run of {self.manifest['scheduler']}: {self.length_s:.6g} s, {unfinished}{verdict}; {outcome}>"
 
     @property
     def valid(self) -> bool:
+        """Whether no rule was broken. A valid run may still have lost reports: see `outcome`."""
         return not self.summary["violation_count"]
+
+    @property
+    def outcome(self) -> str:
+        """What became of the reports and the users, as in "23 of 1,000 reports lost, 13 brown-outs"."""
+        return str(Outcome.of(self.summary))
 
     @property
     def complete(self) -> bool:
@@ -227,6 +239,9 @@ def load_run(folder: PathLike) -> Run:
             "least_misses": 0,
             **dict.fromkeys(AGES),
         }
+    uncounted = REPORTS[0] not in summary
+    if uncounted:
+        summary |= dict.fromkeys(REPORTS, 0)
     with located(path / run_manifest.MANIFEST):
         if manifest["bound"] is not None:
             check_shape(manifest["bound"], {"gap": NUMBER, "lower_bound_s": NUMBER, "binding": str}, "bound")
@@ -241,4 +256,7 @@ def load_run(folder: PathLike) -> Run:
         # Version 1 kept no lifetime, but its events tell the first brown-out.
         for time_s, _, user in run.events[run.events["event"] == "brown_out"].head(1).itertuples(index=False):
             summary |= {"lifetime_s": float(time_s), "lifetime_user": user}
+    if uncounted and summary["frames"]:
+        queued_bits = run.users["queued_bits"].tolist() if summary["queued_bits"] else []
+        summary |= recounted(manifest, network, run.unserved, queued_bits)
     return run

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from simulator.base.errors import InputError, unknown
+from simulator.base.text import counted
 from simulator.campaign.campaign import Campaign, point_labels
 from simulator.views import style
 from simulator.views.campaign_sheets import symbol_of
@@ -105,6 +106,8 @@ def _key_name(key: str) -> str:
 def _legend(name: str, rows: pd.DataFrame) -> str:
     low, high = (f"{100 * share:.1f}" for share in (rows["unserved_share"].min(), rows["unserved_share"].max()))
     notes = [f"{high if low == high else f'{low}–{high}'}% unserved"] if rows["unserved_share"].max() > 0 else []
+    if brown_outs := int(rows["brown_outs"].sum()):
+        notes.append(counted(brown_outs, "brown-out"))
     if missing := int(rows.filter(["undefined", "errors", "left_out"]).to_numpy().sum()):
         notes.append(f"{missing:,} without a value")
     return literal(name) + (f" ({', '.join(notes)})" if notes else "")

@@ -7,10 +7,13 @@ import pandas as pd
 
 from simulator.base.text import counted
 from simulator.base.units import show
-from simulator.campaign.campaign import Campaign, is_added_up, point_labels
+from simulator.campaign import repeats
+from simulator.campaign.campaign import Campaign, is_added_up, point_labels, repeated_points
+from simulator.views.campaign_verdict import outcomes_sheet, verdict, verdict_data
 from simulator.views.sheets import Format, Sheet, percent, records
 
 _SYMBOLS = {"s": "s", "j": "J", "bps": "bit/s"}
+_EQUAL_ROWS = "Where all realizations gave the same rows, as the same network does, there is no interval."
 
 
 def symbol_of(metric: str) -> str | None:
@@ -35,10 +38,14 @@ def _estimate(row: dict[str, Any], name: str, form: Format) -> str:
 
 
 def overview(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Sheet]:
+    parts = list(details(campaign, metric))
+    yield from (title(campaign), f"Verdict: {verdict(campaign)[0]}", *parts)
+
+
+def details(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Sheet]:
     symbol = symbol_of(metric)
     form: Format = (lambda value: show(value, symbol)) if symbol else _plain
     summary, ratios = campaign.summary(metric), campaign.ratios(metric=metric)
-    yield title(campaign)
 
     def table(heading: str, rows: pd.DataFrame, columns: dict[str, Callable[[dict[str, Any]], str]]) -> Sheet:
         labels = point_labels(campaign)
@@ -71,6 +78,8 @@ def overview(campaign: Campaign, metric: str = "length_s") -> Iterator[str | She
     if len(ratios):
         heading = f"Ratio to {ratios['baseline'].iloc[0]} on the same networks"
         yield table(heading, ratios, paired | {"pairs": cell("count", str)})
+    if len((outcomes := outcomes_sheet(campaign)).rows) > 1:
+        yield outcomes
     yield ""
     yield from _cautions(campaign, summary, metric)
     longest = int(campaign.results["length_s"].fillna(-1.0).to_numpy().argmax())
@@ -80,6 +89,9 @@ def overview(campaign: Campaign, metric: str = "length_s") -> Iterator[str | She
 
 def _cautions(campaign: Campaign, summary: pd.DataFrame, metric: str) -> Iterator[str]:
     results = campaign.results
+    if repeated := repeated_points(campaign):
+        text = repeats.note(len(repeated), campaign.manifest["points"])
+        yield f"{text[0].upper()}{text[1:]}." if "one_network" in campaign.manifest else _EQUAL_ROWS
     if summary["mean_dominated"].any() and not is_added_up(campaign, metric):
         worst = summary["top_share"].max()
         yield f"! A few draws dominate this mean: the top 1% hold up to {worst:.0%} of the sum. Use the median."
@@ -96,6 +108,8 @@ def _cautions(campaign: Campaign, summary: pd.DataFrame, metric: str) -> Iterato
         yield f"In {counted(undefined, 'row')} {why}; the statistics leave those out."
     if invalid := int(summary["invalid"].sum()):
         yield f"Violations were found in {counted(invalid, 'row')}; the statistics include them."
+        first = int(results["violations"].fillna(0).gt(0).to_numpy(bool).argmax())
+        yield f"Rerun the first, to see who failed and what would mend it: {campaign.command(first)}"
     failed = results[results["error"] != ""]
     if len(failed):
         yield (
@@ -124,6 +138,7 @@ def data(campaign: Campaign, metric: str = "length_s") -> dict[str, Any]:
         "realizations": campaign.realizations,
         "errors": int(summary["errors"].sum()),
         "invalid": int(summary["invalid"].sum()),
+        **verdict_data(campaign),
         "summary": records(summary),
         "ratios": records(campaign.ratios(metric=metric)),
     }

@@ -12,9 +12,10 @@ import numpy as np
 
 from simulator.base.output import PathLike, json_text, write_whole
 from simulator.base.units import decibels
+from simulator.engine.judge import leading
 from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
-from simulator.views import campaign_sheets, gallery, run_figures, run_sheets, summary
+from simulator.views import campaign_sheets, campaign_verdict, gallery, run_figures, run_sheets, summary, verdict
 from simulator.views.explain import explain
 from simulator.views.sheets import as_html
 from simulator.views.style import Drawing, rendered, spans_decades
@@ -43,11 +44,17 @@ def _pictures(figures: dict[str, Drawing]) -> str:
     return f'<div class="pictures">{images}</div>'
 
 
+def _banner(mood: str, *lines: str) -> str:
+    paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    return f'<div class="verdict {mood}" id="verdict">{paragraphs}</div>'
+
+
 def _campaign_page(campaign: "Campaign") -> tuple[str, str]:
-    title, *parts = campaign_sheets.overview(campaign)
+    title, parts = campaign_sheets.title(campaign), list(campaign_sheets.details(campaign))
+    text, mood = campaign_verdict.verdict(campaign)
     notes = "".join(as_html(part) for part in parts if isinstance(part, str) and part)
     sheets = "".join(as_html(part) for part in parts if not isinstance(part, str))
-    return str(title), notes + _pictures(gallery.of_campaign(campaign)) + sheets
+    return title, _banner(mood, text) + notes + _pictures(gallery.of_campaign(campaign)) + sheets
 
 
 def _run_page(run: Run) -> tuple[str, str]:
@@ -66,8 +73,10 @@ def _run_page(run: Run) -> tuple[str, str]:
             {"frames": lambda ax: run_figures.frames(run, ax), "delivery": lambda ax: run_figures.delivery(run, ax)}
         )
     body = Template(_asset("run.html")).substitute(
-        mood="good" if run.valid and run.complete else "bad",
-        verdict=html.escape(summary.verdict(run)),
+        verdict=_banner(
+            verdict.mood(run),
+            *(text if name == "verdict" else f"{name}: {text}" for name, text in verdict.verdict_facts(run)),
+        ),
         why=html.escape(" ".join(why.sentences)),
         facts=facts,
         tables=pictures + "".join(map(as_html, tables)),
@@ -97,7 +106,7 @@ def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
     return {
         "users": network.user_ids,
         "haps": network.hap_ids,
-        "picked": violations[0].user if violations else bottleneck or network.user_ids[0],
+        "picked": leading(run.violations).user if violations else bottleneck or network.user_ids[0],
         "axis": line.axis,
         "end_s": line.end_s,
         "knots": [values.tolist() for values in line.knots] if len(run.slots) <= 5000 else None,

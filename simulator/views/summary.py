@@ -11,10 +11,10 @@ from simulator.base.units import decibels, show
 from simulator.model.conditions import Control, Frames
 from simulator.model.hardware import Hardware
 from simulator.storage.run_manifest import duplex_of
+from simulator.views.verdict import verdict_data, verdict_facts, violation_facts
 
 if TYPE_CHECKING:
     from simulator.api.job import Job
-    from simulator.engine.judge import Violation
     from simulator.model.fitting import HarvesterFit
     from simulator.model.network import Network
     from simulator.model.schedule import Schedule
@@ -96,26 +96,6 @@ def unserved_facts(rows: Sequence[Mapping[str, Any]], total: int) -> Facts:
         yield "unserved", "none"
 
 
-def _violations(rows: Sequence[Mapping[str, Any]], total: int) -> Facts:
-    """Causes first; consequences are marked."""
-    for row in sorted(rows, key=lambda row: bool(row["caused_by"])):
-        yield "", f"{'  then ' if row['caused_by'] else ''}{row['kind']}: {row['message']}"
-    if total > len(rows):
-        yield "", f"and {total - len(rows):,} more"
-
-
-def verdict(run: "Run") -> str:
-    count = run.summary["violation_count"]
-    text = f"INVALID: {counted(count, 'violation')}" if count else "valid"
-    if looser := run.manifest.get("passes_at_tolerance"):
-        text += f", all of which look like rounding of typed numbers: it passes with --tolerance {looser:g}"
-    if run.manifest["stopped"]:
-        starved = run.lifetime_s is not None and run.manifest["scenario"]["faults"]["stop_at_brown_out"]
-        why = "a user failed for lack of energy" if starved else "the ambient trace ended"
-        text += f"; stopped when {why}, at {show(run.summary['elapsed_s'], 's', 7)}"
-    return text if run.complete else f"INCOMPLETE after {counted(run.summary['frames'], 'frame')}; so far {text}"
-
-
 def run_facts(run: "Run") -> Facts:
     s = run.summary
     if s["frames"] <= 1:
@@ -178,20 +158,23 @@ def condition_facts(run: "Run") -> Facts:
         yield "HAP power", listed((f"{hap}: {show(power_w, 'W')}" for hap, power_w in powers), 12)
 
 
+def _with_verdict(run: "Run", facts: Iterable[tuple[str, str]], every_violation: bool) -> list[tuple[str, str]]:
+    """What is wrong comes before all else."""
+    verdict = [*verdict_facts(run), *violation_facts(run, every_violation)]
+    return [*facts, *verdict] if run.valid else [*verdict, *facts]
+
+
 def run_lines(run: "Run", every_violation: bool = False) -> list[str]:
-    shown = [v._asdict() for v in run.violations] if every_violation else run.summary["violations"][:8]
-    facts = [*run_facts(run), ("verdict", verdict(run)), *_violations(shown, run.summary["violation_count"])]
+    facts = _with_verdict(run, run_facts(run), every_violation)
     return aligned(run_title(run), facts + ([("traces", str(run.folder))] if run.folder else []))
 
 
-def _outcome(length_s: float, bound: Any, unserved: Iterable[Any], violations: Sequence["Violation"]) -> dict[str, Any]:
-    return {
-        "valid": not violations,
+def _result(run: "Run", length_s: float, bound: Any, unserved: Iterable[Any]) -> dict[str, Any]:
+    return verdict_data(run) | {
         "length_s": length_s,
         "lower_bound_s": bound and bound["lower_bound_s"],
         "gap": bound and bound["gap"],
         "unserved": list(unserved),
-        "violations": [violation._asdict() for violation in violations],
     }
 
 
@@ -201,26 +184,23 @@ def run_data(run: "Run") -> dict[str, Any]:
     facts = {
         key: manifest.get(key) for key in ("scheduler", "rate", "seed", "complete", "stopped", "passes_at_tolerance")
     }
-    outcome = _outcome(run.length_s, manifest["bound"], unserved, run.violations)
-    return facts | {"folder": run.folder and str(run.folder)} | run.summary | outcome
+    result = _result(run, run.length_s, manifest["bound"], unserved)
+    return facts | {"folder": run.folder and str(run.folder)} | run.summary | result
 
 
 def plan_lines(
-    target: str, job: "Job", schedule: "Schedule", bound: Any, violations: Sequence["Violation"], written: list[str]
+    target: str, job: "Job", schedule: "Schedule", bound: Any, replayed: "Run", written: list[str]
 ) -> list[str]:
     facts = list(length_facts(schedule.length_s, schedule.slot_count, bound))
     facts += unserved_facts([row._asdict() for row in schedule.unserved], len(schedule.unserved))
-    if violations:
-        facts.append(("verdict", f"INVALID: {counted(len(violations), 'violation')}"))
-        facts += _violations([violation._asdict() for violation in violations[:8]], len(violations))
-    facts += [("written", path) for path in written]
+    facts = _with_verdict(replayed, facts, False) + [("written", path) for path in written]
     return aligned(title(target, job.network, job.choice.name, job.rate, job.seed), facts)
 
 
-def plan_data(job: "Job", schedule: "Schedule", bound: Any, violations: Sequence["Violation"]) -> dict[str, Any]:
+def plan_data(job: "Job", schedule: "Schedule", bound: Any, replayed: "Run") -> dict[str, Any]:
     unserved = [{"user": row.user, "reason": row.reason} for row in schedule.unserved]
     facts = {"scheduler": job.choice.name, "rate": job.rate, "seed": job.seed, "slots": schedule.slot_count}
-    return facts | _outcome(schedule.length_s, bound, unserved, violations)
+    return facts | _result(replayed, schedule.length_s, bound, unserved)
 
 
 def bound_lines(target: str, job: "Job", found: "Certificate", unserved: Sequence[Mapping[str, Any]]) -> list[str]:

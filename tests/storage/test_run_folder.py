@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import simulator
+from simulator.engine.outcome import REPORTS
 from simulator.storage import run_manifest, run_writer
 from tests.support import EXAMPLES, ROOT, SMALL, SMALL_FLAGS, folder_bytes, wpcn, wpcn_json
 
@@ -127,7 +128,7 @@ def test_a_version_1_campaign_of_simulated_rows_resumes_with_its_own_columns():
     shutil.copytree(STORED / "campaign-simulated", "old")
     wpcn("sweep", "charged", *SMALL_FLAGS, "--frames", 2, "--realizations", 4, "--workers", 1, "--out", "old")
     fresh = simulator.sweep(simulator.load_scenario("charged", SMALL | {"frames": 2}), "psa", 4, workers=1, out="new")
-    later = ["lifetime_s", "mean_age_s", "peak_age_s", "mean_peak_age_s", "least_misses"]
+    later = ["lifetime_s", "mean_age_s", "peak_age_s", "mean_peak_age_s", "least_misses", *REPORTS]
     pd.testing.assert_frame_equal(simulator.load_campaign("old").results, fresh.results.drop(columns=later))
 
 

@@ -36,7 +36,9 @@ def test_empty_runs_and_awkward_names_still_draw(options, frames):
     simulator.simulate(plain([[1e-6]], **options), frames=frames, out="run")
     assert len(wpcn_json("plot", "run")["files"]) == (5 if frames == 1 else 7)
     assert Path(wpcn_json("report", "run")["file"]).exists()
-    assert "verdict    valid" in wpcn("inspect", "run").stdout
+    # With no energy at all, nothing can be sent.
+    verdict = f"no rule broken; {frames} of {frames} report" if "battery_j" in options else "valid; "
+    assert f"verdict    {verdict}" in wpcn("inspect", "run").stdout
 
 
 def test_the_defaults_suit_the_usual_case():

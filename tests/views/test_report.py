@@ -46,6 +46,8 @@ def test_picking_zooming_and_a_hostile_name(browser):
     )
     with opened(browser, run) as page:
         assert "4 violations" in page.inner_text("#verdict")
+        assert page.inner_text("#verdict").startswith(f"INVALID: {HOSTILE} runs empty")
+        assert f"let {HOSTILE} send at 400 mW" in page.inner_text("#verdict")
         assert page.locator("b, i").count() == 0
         assert HOSTILE in page.locator("#chart text").all_text_contents()
         assert page.inner_text("#user option:checked") == HOSTILE
@@ -66,6 +68,18 @@ def test_picking_zooming_and_a_hostile_name(browser):
         page.mouse.up()
         page.wait_for_function("document.getElementById('chart').layout.xaxis.range[0] > 0")
         assert page.evaluate("document.getElementById('chart')._fullData.every(trace => trace.xaxis === 'x')")
+
+
+def test_only_a_success_is_green(browser):
+    colours = []
+    for battery_j in (1, 0):
+        with opened(browser, simulator.simulate(plain([[1e-6]] * 2, battery_j=[1, battery_j]))) as page:
+            colour = page.eval_on_selector("#verdict", "banner => getComputedStyle(banner).borderLeftColor")
+            colours.append((page.text_content("#verdict"), colour))
+    assert colours == [
+        ("valid; 2 of 2 reports delivered, no brown-out", "rgb(0, 158, 115)"),
+        ("no rule broken; 1 of 2 reports lost, no brown-out", "rgb(230, 159, 0)"),
+    ]
 
 
 def test_500_users(browser):

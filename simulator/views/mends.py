@@ -1,0 +1,98 @@
+"""What would mend an invalid run's first violation. A change is advised only once a replay has shown that it does."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from simulator.api.simulate import QUIET
+from simulator.api.validate import _scenario_of, validate_in
+from simulator.base.errors import InputError, InputWarning
+from simulator.base.text import counted
+from simulator.engine.judge import Violation, leading
+from simulator.model.schedule import ALL_COLUMNS, Schedule
+from simulator.scenario.scenario import blueprint_of
+from simulator.storage.run import Run, kept_draws
+from simulator.views.changes import Change, Failure, attempts
+
+# A replay of more users times frames would hold up the verdict for seconds.
+_MOST_REPLAYED = 10_000
+
+
+class _Trial(NamedTuple):
+    change: Change
+    left: Sequence[Violation]
+
+
+def mend(run: Run) -> str | None:
+    """The advice as a sentence, or None for a valid run."""
+    if run.valid:
+        return None
+    if len(run.transmissions) < run.summary["transmissions"]:
+        return "unknown, because the run kept no traces"
+    # The run has given its notes already.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        try:
+            return _advice(_failure(run)) + _hint(run)
+        except InputError as error:
+            return f"unknown, because the run cannot be replayed: {error}"
+
+
+def _failure(run: Run) -> Failure:
+    violation, blueprint = leading(run.violations), blueprint_of(_scenario_of(run))
+    blueprint = replace(blueprint, draws=kept_draws(run) or blueprint.draws)
+    networks = itertools.chain([run.network], blueprint.later_networks(run.network, run.manifest["seed"]))
+    rows = run.transmissions[run.transmissions["frame"] <= violation.frame]
+    return Failure(run, violation, next(itertools.islice(networks, violation.frame, None)), blueprint.conditions, rows)
+
+
+def _advice(failure: Failure) -> str:
+    run, frames = failure.run, failure.violation.frame + 1
+    if frames * len(run.network.cell) > _MOST_REPLAYED:
+        first = next(itertools.chain(*attempts(failure)), None)
+        return f"{first.text} (an estimate: the run is too long to try it)" if first else "no change was found"
+    known, trials = set(map(_identity, run.violations)), list[_Trial]()
+    for changes in attempts(failure):
+        if trial := next(filter(None, (_tried(failure, change) for change in changes)), None):
+            trials.append(trial)
+            if not trial.left:
+                break
+    if not trials:
+        return f"no single change to {failure.violation.user}’s transmission or battery was found that does"
+    # Best is one that breaks nothing new, then one that leaves the scenario alone.
+    change, left = min(
+        trials, key=lambda t: (len(set(map(_identity, t.left)) - known), bool(t.change.keys), len(t.left))
+    )
+    after = f"that leaves {counted(len(left), 'violation')}" if left else "then no rule is broken"
+    reach = f" up to the end of frame {frames - 1}" if frames < run.summary["frames"] else ""
+    return f"{change.text}; {after}{reach}"
+
+
+def _identity(violation: Violation) -> tuple[object, ...]:
+    """Missing bits are a user's in a frame, whichever slot they are booked to."""
+    return violation.kind, violation.user, violation.frame, violation.kind == "demand" or violation.slot
+
+
+def _tried(failure: Failure, change: Change) -> _Trial | None:
+    """Replay the frames up to the violation's with that change. None if the violation stays."""
+    run, frames = failure.run, failure.violation.frame + 1
+    columns: dict[str, Any] = {name: change.rows[name].tolist() for name in ALL_COLUMNS}
+    if not any(columns["payload_bits"]):
+        # Payloads would mark it as a run's schedule, which is judged more leniently.
+        del columns["payload_bits"]
+    keys = {"frames.count": frames, **change.keys}
+    try:
+        schedule = Schedule.from_arrays(**columns)
+        left = validate_in(run, keys, schedule, run.rate, run.manifest["tolerance"], None, QUIET).violations
+    except InputError:
+        return None
+    return None if _identity(failure.violation) in map(_identity, left) else _Trial(change, left)
+
+
+def _hint(run: Run) -> str:
+    control = run.manifest["scenario"]["control"]
+    misled = run.manifest["scheduler"] != "replay" and (
+        control.get("estimate_error_db") or control.get("estimate_age_frames")
+    )
+    return ". The scheduler had only an estimate of the channel: see control.sinr_margin" if misled else ""

@@ -1,0 +1,68 @@
+"""A run's verdict, with its outcome beside it and, if it is invalid, what would mend it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from simulator.base.text import counted
+from simulator.base.units import show
+from simulator.engine.judge import Violation, leading
+from simulator.engine.outcome import REPORTS, Outcome, ruling
+from simulator.storage.run import Run
+
+_FEW = 8
+
+
+def mood(run: Run) -> str:
+    """Good only for a success, poor where no rule was broken but something was lost, and else bad."""
+    return "bad" if not (run.valid and run.complete) else "good" if Outcome.of(run.summary).clean else "poor"
+
+
+def verdict_facts(run: Run) -> Iterator[tuple[str, str]]:
+    """One line for a valid run. An invalid one leads with who failed, then the mend, then the outcome."""
+    unfinished = "" if run.complete else f"INCOMPLETE after {counted(run.summary['frames'], 'frame')}; so far "
+    outcome = run.outcome + _stop(run)
+    if run.valid:
+        yield "verdict", f"{unfinished}{ruling(mood(run) == 'good')}; {outcome}"
+        return
+    count = counted(run.summary["violation_count"], "violation")
+    yield "verdict", f"{unfinished}INVALID: {leading(run.violations).message}"
+    yield "mend", str(_mend(run))
+    yield "outcome", f"{count}; {outcome}"
+
+
+def violation_facts(run: Run, every: bool) -> Iterator[tuple[str, str]]:
+    """Causes first; consequences are marked."""
+    shown: Sequence[Violation] = run.violations if every else run.violations[:_FEW]
+    for each in sorted(shown, key=lambda violation: bool(violation.caused_by)):
+        yield "", f"{'  then ' if each.caused_by else ''}{each.kind}: {each.message}"
+    if more := len(run.violations) - len(shown):
+        yield "", f"and {more:,} more"
+
+
+def verdict_data(run: Run) -> dict[str, Any]:
+    return {
+        "valid": run.valid,
+        **{name: run.summary[name] for name in (*REPORTS, "brown_outs")},
+        "outcome": run.outcome,
+        "violations": [violation._asdict() for violation in run.violations],
+        "mend": _mend(run),
+    }
+
+
+def _mend(run: Run) -> str | None:
+    if looser := run.manifest.get("passes_at_tolerance"):
+        return f"all violations look like rounding of typed numbers: it passes with --tolerance {looser:g}"
+    if run.valid:
+        return None
+    # It brings in pandas, which a valid run's few lines do without.
+    from simulator.views.mends import mend
+
+    return mend(run)
+
+
+def _stop(run: Run) -> str:
+    if not run.manifest["stopped"]:
+        return ""
+    starved = run.lifetime_s is not None and run.manifest["scenario"]["faults"]["stop_at_brown_out"]
+    why = "a user failed for lack of energy" if starved else "the ambient trace ended"
+    return f"; stopped when {why}, at {show(run.summary['elapsed_s'], 's', 7)}"
