@@ -1,5 +1,6 @@
 """The environment: the real controller, with the clock stopped at each of its decisions."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -23,7 +24,7 @@ from simulator.scheduling.catalogue import Choice, SchedulerLike, choose
 from simulator.scheduling.decisions import Slot
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.scheduling.scheduler import Scheduler
-from simulator.scheduling.state import State
+from simulator.scheduling.state import Service, State, planning_state
 from simulator.storage.run import Run
 
 ID = "Wpcn-v0"
@@ -53,17 +54,20 @@ class _Asking(SchedulingController):
 class Environment(gymnasium.Env[Observation, Ints]):
     """An action gives each cell 0 for nobody, or the number of one of its users, from 1."""
 
+    _starts_on_own_network = True
     features = FEATURES
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 (Gymnasium's own declaration)
 
     def __init__(
         self,
         target: Target = "balanced",
         reward: Reward | None = None,
         rate: str | None = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            raise InputError("the environment draws nothing; save an episode's run, and plot that")
+        if render_mode not in (None, "rgb_array"):
+            raise InputError("the only render_mode is rgb_array; for figures, save an episode's run and plot that")
+        self.render_mode = render_mode
         self._scenario = load_scenario(target)
         self._job = job = prepare(self._scenario, _AGENT, rate, None)
         warn_about(job.network)
@@ -81,10 +85,9 @@ class Environment(gymnasium.Env[Observation, Ints]):
         self._simulation: Simulation | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A running episode is made of generators, so a copy needs a reset."""
-        return {name: value for name, value in vars(self).items() if name not in ("_controller", "_baselines")} | {
-            "_simulation": None
-        }
+        """A running episode is made of generators, so a copy needs a reset. It then draws networks of its own."""
+        left_out = ("_controller", "_baselines", "_np_random", "_np_random_seed")
+        return {name: value for name, value in vars(self).items() if name not in left_out} | {"_simulation": None}
 
     @property
     def state(self) -> State | None:
@@ -103,9 +106,10 @@ class Environment(gymnasium.Env[Observation, Ints]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Begin with that seed's network. Without one, the first is the scenario's own and later ones are drawn."""
-        if seed is None and self._simulation is None:
-            seed = self._job.seed
+        # Only the caller's seed decides later networks, or unseeded copies would all play the same ones.
         super().reset(seed=seed)
+        if seed is None and self._simulation is None and self._starts_on_own_network:
+            seed = self._job.seed
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         self._job = job = self._job._replace(seed=seed, network=self._job.blueprint.network(seed))
 
@@ -117,7 +121,7 @@ class Environment(gymnasium.Env[Observation, Ints]):
         self._baselines: dict[int | str, Dispatcher] = {}
         self._advance()
         self._unit_s, self._score = job.conditions.frames.period_s or _busiest_s(self.state), 0.0
-        observation, info = self._seen()
+        observation, info = self._seen(self.state)
         return observation, info | {"seed": seed, "unit_s": self._unit_s}
 
     def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -131,8 +135,12 @@ class Environment(gymnasium.Env[Observation, Ints]):
         if not callable(self._reward):
             score = SCORES[self._reward](world, self._unit_s)
             reward, self._score = score - self._score, score
-        observation, info = self._seen()
+        observation, info = self._seen(self.state)
         return observation, reward, world.over, False, info
+
+    def render(self) -> Any:
+        """With the render mode rgb_array, the observation as an image."""
+        return self._seats.picture(self._seats.seen(self.state)[0]) if self.render_mode else None
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The mask in one row, as sb3-contrib asks for it."""
@@ -164,9 +172,47 @@ class Environment(gymnasium.Env[Observation, Ints]):
     def _advance(self) -> None:
         self._started().world.advance(lambda: self._controller.question is not None)
 
-    def _seen(self) -> tuple[Observation, dict[str, Any]]:
-        observation, self._mask = self._seats.seen(self.state)
-        return observation, {"action_mask": self._mask}
+    def _seen(self, state: State | None) -> tuple[Observation, dict[str, Any]]:
+        observation, self._mask = self._seats.seen(state)
+        return observation, {"action_mask": self._mask, "sample_mask": tuple(self._mask)}
+
+
+class EnvironmentV1(Environment):
+    """Keeps to Gymnasium's conventions: a time limit truncates, and without a seed every network is drawn."""
+
+    _starts_on_own_network = False
+
+    def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        observation, reward, over, _, info = super().step(action)
+        world = self._started().world
+        # The agent sees who waits and what they hold, but neither the count of frames nor a trace's end.
+        cut_off = world.clock.now >= world.source.stops_at if world.halted else world.conditions.frames.count > 1
+        if not (over and cut_off):
+            return observation, reward, over, False, info
+        # A learner values what was cut off by this observation, so it must not be the empty one of a true end.
+        observation, info = self._seen(_next_frame(world))
+        return observation, reward, False, True, info
+
+
+def _next_frame(world: World) -> State | None:
+    """The state at the start of one more frame, on the last channel and with one more demand for each user."""
+    network, conditions = world.network, world.conditions
+    last = world.state(network, [])
+    weight = 1.0 if network.weight is None else np.where(network.weight > 0, network.weight, 1.0)
+    queued_bits = network.demand_bits + [queue.queued_bits for queue in world.queues]
+    state = planning_state(
+        network,
+        world.rate,
+        conditions,
+        level_j=np.array([user.battery.level_j for user in world.users]),
+        income=world.income(network),
+        waiting=[n for n, user in enumerate(world.users) if user.on and network.demand_bits[n]],
+        time_left_s=conditions.frames.deadline_s or math.inf,
+        dark=tuple(world.dark),
+        service=Service(queued_bits, last.age_s, last.priority / weight),
+    )
+    able = admit(state, conditions.like_for_like)[0]
+    return able if able.waiting else None
 
 
 def _busiest_s(state: State | None) -> float:
@@ -175,3 +221,4 @@ def _busiest_s(state: State | None) -> float:
 
 
 gymnasium.register(ID, f"{__name__}:Environment")
+gymnasium.register("Wpcn-v1", f"{__name__}:EnvironmentV1")

@@ -1,7 +1,7 @@
 """A state as an observation and a mask, and an action as a slot. A user's seat is its place among its cell's users."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +19,26 @@ from simulator.scheduling.state import State, links_of
 Observation = NDArray[np.float32]
 FEATURES = ("waiting", "time", "hurry", "snr", "loudness", "energy", "harvest", "priority", "age", "backlog")
 OF_THE_FRAME = ("time_left", "waiting")
+_SQUARE_PIXELS = 8
+
+
+class _Seating(NamedTuple):
+    """Where one network's users sit."""
+
+    network: Network
+    place: Ints  # cell × width + seat
+    user_at: dict[tuple[int, int], int]  # by cell and action
+    loudness: Floats
 
 
 class Seats:
-    """For networks of so many cells, with at most `width` users in each."""
+    """For networks of so many cells, with at most `width` users in each. Threads may share it."""
 
     def __init__(self, cells: int, width: int) -> None:
         self.cells, self.width = cells, width
         self.size = cells * width * len(FEATURES) + len(OF_THE_FRAME)
-        self._network: Network | None = None
+        # The last network's seating. It is read and replaced whole, so no thread gets a part of another's.
+        self._network: _Seating | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"cells": self.cells, "width": self.width, "size": self.size, "_network": None}
@@ -37,9 +48,9 @@ class Seats:
         observation, mask = np.zeros(self.size, np.float32), np.zeros((self.cells, self.width + 1), np.int8)
         mask[:, 0] = 1
         if state is not None:
-            self._seat(state.network)
+            _, place, _, loudness = self._seating(state.network)
             users = np.array(state.waiting, dtype=np.int64)
-            known = self._place, self._loudness, state.priority, state.age_s, state.backlog_bits, state.demand_bits
+            known = place, loudness, state.priority, state.age_s, state.backlog_bits, state.demand_bits
             _observe(links_of(state), users, lone_ends_s(state), *known, state.time_left_s, observation, mask)
         return observation, mask
 
@@ -48,20 +59,23 @@ class Seats:
         picks = np.asarray(action)
         if picks.shape != (self.cells,) or picks.dtype.kind not in "iuf":
             raise InputError(f"an action is one whole number for each of {self.cells} cells, not {action!r:.80}")
-        self._seat(state.network)
-        waiting = set(state.waiting)
-        users = [user for k, pick in enumerate(picks.tolist()) if (user := self._user_at.get((k, pick))) in waiting]
+        user_at, waiting = self._seating(state.network).user_at, set(state.waiting)
+        users = [user for k, pick in enumerate(picks.tolist()) if (user := user_at.get((k, pick))) in waiting]
         return fitting_part(state, users or [state.waiting[int(lone_ends_s(state).argmin())]])
 
+    def picture(self, observation: Observation) -> NDArray[np.uint8]:
+        """An RGB image with a row of squares for each seat and a column for each feature: black is −1, white 1."""
+        grey = np.rint(127.5 * (observation[: -len(OF_THE_FRAME)].reshape(-1, len(FEATURES), 1) + 1))
+        return np.kron(grey, np.ones((_SQUARE_PIXELS, _SQUARE_PIXELS, 3))).astype(np.uint8)
+
     def action(self, network: Network, users: Any) -> Ints:
-        self._seat(network)
-        action, place = np.zeros(self.cells, np.int64), self._place[list(users)]
+        action, place = np.zeros(self.cells, np.int64), self._seating(network).place[list(users)]
         action[place // self.width] = place % self.width + 1
         return action
 
-    def _seat(self, network: Network) -> None:
-        if network is self._network:
-            return
+    def _seating(self, network: Network) -> _Seating:
+        if (last := self._network) and last.network is network:
+            return last
         cell, order = network.cell, network.cell.argsort(kind="stable")
         if len(network.hap_ids) != self.cells or np.bincount(cell).max() > self.width:
             raise InputError(
@@ -69,10 +83,11 @@ class Seats:
             )
         seat = np.empty_like(cell)
         seat[order] = np.arange(len(cell)) - cell[order].searchsorted(cell[order])
-        self._network, self._place = network, cell * self.width + seat
-        self._user_at = {place: n for n, place in enumerate(zip(cell.tolist(), (seat + 1).tolist(), strict=True))}
+        user_at = {place: n for n, place in enumerate(zip(cell.tolist(), (seat + 1).tolist(), strict=True))}
         others = network.uplink_gain.sum(axis=1) - network.own_gain
-        self._loudness = np.maximum(others, 0.0) / np.maximum(network.own_gain, 1e-300)
+        loudness = np.maximum(others, 0.0) / np.maximum(network.own_gain, 1e-300)
+        self._network = seating = _Seating(network, cell * self.width + seat, user_at, loudness)
+        return seating
 
 
 @inner
