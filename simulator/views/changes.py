@@ -95,9 +95,9 @@ def attempts(failure: Failure) -> list[Attempts]:
         kinds = [_to_its_own_hap]
     else:
         kinds = {
-            "energy": [_charging_longer, _more_energy, _larger_battery, _affordable_power],
+            "energy": [_until_it_is_on, _charging_longer, _more_energy, _larger_battery, _affordable_power],
             "sinr": [_louder, _alone, _alone_and_louder, _higher_limit],
-            "demand": [_longer, _louder, _higher_limit],
+            "demand": [_longer, _louder, _added, _longer_on_more_energy, _higher_limit],
             "power": [_at_the_limit, _at_the_limit_for_longer, _higher_limit],
             "cell": [_in_turn, _alone],
             "deadline": [_earlier, _faster, _later_deadline, _cut_short],
@@ -144,32 +144,50 @@ def _missing_j(failure: Failure) -> float:
     return float(max(failure.violation.size, 0.0 if row.sent_s else hardware.turn_on_j - failure.level_j(row.start_s)))
 
 
+def _income_w(failure: Failure) -> float:
+    return float(income_of(failure.network, failure.conditions.ambient)[0][failure.user])
+
+
+def _until_it_is_on(failure: Failure) -> Attempts:
+    """While a user is off, only its leakage drains."""
+    row, hardware = failure.row, failure.conditions.hardware.of(failure.user)
+    gain_w, missing_j = _income_w(failure) - hardware.leakage_w, hardware.turn_on_j - failure.level_j(row.start_s)
+    if not row.sent_s and gain_w > 0 and missing_j > 0:
+        yield from (_slot_later(failure, _up(missing_j / gain_w, digits=digits)) for digits in (3, 10))
+
+
 def _charging_longer(failure: Failure) -> Attempts:
-    income_w = income_of(failure.network, failure.conditions.ambient)[0][failure.user]
-    gain_w = income_w - failure.conditions.hardware.of(failure.user).idle_drain_w
+    gain_w = _income_w(failure) - failure.conditions.hardware.of(failure.user).idle_drain_w
     for multiple in _MULTIPLES if gain_w > 0 else ():
         yield _slot_later(failure, _up(multiple * _missing_j(failure) / gain_w))
 
 
-def _more_energy(failure: Failure, grow: bool = False) -> Attempts:
+def _charged(failure: Failure, more_j: float, grow: bool) -> Attempts:
+    """With that much more at time 0 and, with `grow`, room for it. Nothing if it would not fit."""
     network, n = failure.run.network, failure.user
-    for multiple in _MULTIPLES:
-        more_j = multiple * _missing_j(failure)
-        battery_j, capacity_j = network.initial_j.tolist(), network.capacity_j.tolist()
-        battery_j[n] = _up(battery_j[n] + more_j, more_j)
-        text = f"let {failure.violation.user} start the run with {_shown(battery_j[n], 'J')}"
-        keys: dict[str, object] = {"users.battery": battery_j}
-        if grow and capacity_j[n] < math.inf:
-            capacity_j[n] = _up(capacity_j[n] + more_j, more_j)
-            keys["users.capacity"] = [each_j if each_j < math.inf else "none" for each_j in capacity_j]
-            text += f" and hold up to {_shown(capacity_j[n], 'J')}"
-        elif grow or battery_j[n] > capacity_j[n]:
-            return
+    battery_j, capacity_j = network.initial_j.tolist(), network.capacity_j.tolist()
+    battery_j[n] = _up(battery_j[n] + more_j, more_j)
+    text = f"let {failure.violation.user} start the run with {_shown(battery_j[n], 'J')}"
+    keys: dict[str, object] = {"users.battery": battery_j}
+    if grow and capacity_j[n] < math.inf:
+        capacity_j[n] = _up(capacity_j[n] + more_j, more_j)
+        keys["users.capacity"] = [each_j if each_j < math.inf else "none" for each_j in capacity_j]
+        text += f" and hold up to {_shown(capacity_j[n], 'J')}"
+    if battery_j[n] <= capacity_j[n]:
         yield Change(f"{text} ({', '.join(keys)})", failure.rows, keys)
 
 
+def _more_energy(failure: Failure, grow: bool = False) -> Attempts:
+    row, hardware = failure.row, failure.conditions.hardware.of(failure.user)
+    # With this much it never browns out on the way, after which it would have drained less.
+    plenty_j = hardware.turn_on_j + hardware.idle_drain_w * row.start_s + failure.violation.size
+    for more_j in sorted([plenty_j, *(multiple * _missing_j(failure) for multiple in _MULTIPLES)]):
+        yield from _charged(failure, more_j, grow)
+
+
 def _larger_battery(failure: Failure) -> Attempts:
-    return _more_energy(failure, grow=True)
+    if failure.network.capacity_j[failure.user] < math.inf:
+        yield from _more_energy(failure, grow=True)
 
 
 def _affordable_power(failure: Failure) -> Attempts:
@@ -264,6 +282,14 @@ def _stretched(failure: Failure, factor: float, **values: float) -> Attempts:
 def _longer(failure: Failure) -> Attempts:
     bits = failure.row.bits
     return _stretched(failure, 1 + failure.violation.size / bits if bits else math.inf)
+
+
+def _longer_on_more_energy(failure: Failure) -> Attempts:
+    row = failure.row
+    drain_w = failure.conditions.hardware.of(failure.user).sending_drain_w(row.power_w)
+    for text, rows, _ in _longer(failure):
+        for charged in _charged(failure, drain_w * (rows["duration_s"][row.name] - row.duration_s), grow=True):
+            yield Change(f"{text}, and {charged.text}", rows, charged.keys)
 
 
 def _at_the_limit(failure: Failure) -> Attempts:

@@ -69,9 +69,8 @@ def _advice(failure: Failure) -> str:
     return f"{change.text}; {after}{reach}"
 
 
-def _identity(violation: Violation) -> tuple[object, ...]:
-    """Missing bits are a user's in a frame, whichever slot they are booked to."""
-    return violation.kind, violation.user, violation.frame, violation.kind == "demand" or violation.slot
+def _identity(violation: Violation, by_slot: bool = True) -> tuple[object, ...]:
+    return violation.kind, violation.user, violation.frame, by_slot and violation.slot
 
 
 def _tried(failure: Failure, change: Change) -> _Trial | None:
@@ -87,7 +86,13 @@ def _tried(failure: Failure, change: Change) -> _Trial | None:
         left = validate_in(run, keys, schedule, run.rate, run.manifest["tolerance"], None, QUIET).violations
     except InputError:
         return None
-    return None if _identity(failure.violation) in map(_identity, left) else _Trial(change, left)
+    # Without a payload, missing bits are the user's in that frame, whichever of its slots they are booked to.
+    violation = failure.violation
+    by_slot = violation.kind != "demand" or (violation.slot is not None and bool(failure.row.payload_bits))
+    # An outage can hide a second fault of the same transmission, which then counts among those that are left.
+    alike = [each for each in left if violation.caused_by != "outage" or each.caused_by == "outage"]
+    stays = any(_identity(each, by_slot) == _identity(violation, by_slot) for each in alike)
+    return None if stays else _Trial(change, left)
 
 
 def _hint(run: Run) -> str:

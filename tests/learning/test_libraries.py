@@ -1,9 +1,11 @@
 """What Gymnasium, Stable-Baselines3 and threaded workers expect. The stand-ins follow their interfaces."""
 
 import copy
+import json
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -147,3 +149,18 @@ def test_threads_that_share_a_study_give_the_serial_rows():
     finally:
         sys.setswitchinterval(interval_s)
     assert "scheduler" not in "".join(serial), "no row holds an error"
+
+
+def test_a_policys_campaign_resumes_whatever_the_text_of_our_adapter_was():
+    def sweep(realizations, policy=Network, **options):
+        entrants = {"mine": simulator.make_env(small()).scheduler(policy()), "search": "search"}
+        return simulator.sweep(small(effort=0.01), entrants, realizations, workers=1, out="out", **options)
+
+    manifest = sweep(1).manifest
+    manifest["identity"]["schedulers"] = "as another release digested it"
+    Path("out/campaign.json").write_text(json.dumps(manifest))
+    assert sweep(2).realizations == 2
+    with pytest.raises(simulator.InputError, match="differs in: schedulers"):
+        sweep(3, rate="constant")
+    with pytest.raises(simulator.InputError, match="differs in: the code or data"):
+        sweep(3, lambda: Network(0.5))

@@ -79,6 +79,9 @@ CASES = [
     ("demand", plain(PAIR), {}, [GOOD], "constant", "add a row for u1: from 1 ms"),
     ("demand", plain(PAIR, 1e-4, battery_j=[1, 0]), {}, [GOOD], "continuous", "add a row for u1"),
     ("demand", plain(ONE), {"outages": DARK}, [GOOD], "constant", "1.5 ms later"),
+    # Its battery is empty when its transmission ends.
+    ("demand", plain(ONE, 1e-4, battery_j=4.5e-7), {}, [("u0", 0, 5e-4, 1e-3)], "constant", "add a row for u0"),
+    ("demand", plain(ONE, battery_j=1.2e-6), {}, [("u0", 0, 4e-4, 3e-3)], "constant", "and let u0 start the run"),
     ("power", plain(ONE), {}, [("u0", 0, 1e-3, 2)], "constant", "at 1 W in slot 0"),
     ("power", plain([[1e-9]]), {}, [("u0", 0, 5e-4, 3)], "continuous", "at 1 W for 1 ms"),
     ("cell", plain(PAIR), {}, [GOOD, ("u1", 5e-4, 1e-3, 1e-3)], "constant", "u1 send from 1 ms"),
