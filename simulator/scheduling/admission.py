@@ -40,6 +40,16 @@ def admit(state: State, like_for_like: bool = False, due_s: float = math.inf) ->
     return without(state, refused), refused
 
 
+def late_only_alone(state: State, refused: dict[int, str]) -> list[int]:
+    """Of the refused users, those who are late only for the charging of the others, who would sleep through their slot.
+
+    Where sending costs less than sleeping, a slot that those others share needs less charging.
+    """
+    late = [user for user, why in refused.items() if why == "deadline"] if exposed_in(state) else []
+    ends_s = lone_ends_s(with_waiting(state, late)).tolist() if late else []
+    return [user for user, lone_s in zip(late, ends_s, strict=True) if lone_s <= state.time_left_s]
+
+
 def on_time(state: State, slot: Slot) -> bool:
     return end_s(slot) <= state.time_left_s * (1 + 1e-12)
 

@@ -14,7 +14,7 @@ from simulator.base.arrays import as_floats, require_amount, require_amounts
 from simulator.base.errors import InputError, SchedulerError
 from simulator.base.units import show
 from simulator.model.conditions import Conditions
-from simulator.scheduling.admission import admit, fitting_part, lone_ends_s, on_time, without
+from simulator.scheduling.admission import admit, fitting_part, late_only_alone, lone_ends_s, on_time, without
 from simulator.scheduling.decisions import Infeasible, Slot, Wait
 from simulator.scheduling.scheduler import Planner, Scheduler, Splitter
 from simulator.scheduling.state import State, checked_haps, with_waiting
@@ -44,7 +44,12 @@ class Dispatcher:
             if part and on_time(state, part):
                 return part
             state = without(state, [user for user in state.waiting if state.network.cell[user] in state.dark])
-        state = admit(state, self._conditions.like_for_like)[0]
+        state, refused = admit(state, self._conditions.like_for_like)
+        chooses = isinstance(self._scheduler, Planner) and self._scheduler.chooses_users
+        if chooses and (hopeful := late_only_alone(state, refused)):
+            decision = self._ask(with_waiting(state, sorted([*state.waiting, *hopeful])))
+            if isinstance(decision, Slot) and on_time(state, decision):
+                return decision
         for asked in itertools.count():
             if not state.waiting:
                 break

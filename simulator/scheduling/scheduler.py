@@ -37,7 +37,12 @@ class Scheduler(ABC):
 
 
 class Planner(Scheduler):
-    """A scheduler that can also lay out all that is left of a frame in one call."""
+    """A scheduler that can also lay out all that is left of a frame in one call.
+
+    One that `chooses_users` by the deadline is also offered those who could be on time only in company.
+    """
+
+    chooses_users: ClassVar[bool] = False
 
     @abstractmethod
     def plan(self, state: State) -> Records:

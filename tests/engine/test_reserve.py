@@ -132,3 +132,12 @@ def test_the_labs_least_capacitor_holds_when_run():
     assert farads == pytest.approx([19e-6, 19e-6, 19.9e-6, 19.6e-6])
     summary = simulator.simulate(simulator.load_scenario("lab", {"capacitance": "19 uF", "frames": 10})).summary
     assert (summary["brown_outs"], summary["delivery_ratio"]) == (0, 1)
+
+
+def test_ontime_serves_together_those_who_would_be_late_alone():
+    # Sending costs next to nothing, but sleeping through the other's slot takes 1 ms of charging.
+    network = plain([[1e-3, 0], [0, 1e-3]], 1e-3, battery_j=0)
+    run = simulator.simulate(
+        simulator.load_scenario(network, SLEEPY | {"deadline": "1.5 ms"}), "ontime", rate="constant"
+    )
+    assert (run.valid, run.unserved, brown_outs(run), run.schedule.slot_count) == (True, (), [], 1)

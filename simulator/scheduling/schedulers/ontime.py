@@ -10,12 +10,19 @@ from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
-from simulator.scheduling.schedulers.charging import charged, done_by, linear_after_charging, neediest_last, slots_of
-from simulator.scheduling.schedulers.improve import heuristic
+from simulator.scheduling.schedulers.charging import (
+    charge_first,
+    charged,
+    done_by,
+    linear_after_charging,
+    neediest_last,
+    slots_of,
+)
 from simulator.scheduling.schedulers.layouts import by_rank
 from simulator.scheduling.schedulers.planners import as_it_stands, slot_by_slot
 from simulator.scheduling.schedulers.search import Search
 from simulator.scheduling.schedulers.selection import EXACT_USERS, merit, select
+from simulator.scheduling.schedulers.stepwise import MOST_USERS, stepwise
 from simulator.scheduling.schedulers.thrift import eased, held, joule_prices
 from simulator.scheduling.state import State, drains_of, exposed_in, links_of, with_waiting
 
@@ -39,6 +46,8 @@ class _Layout(NamedTuple):
 class Ontime(Search):
     """Without a deadline it is `search`."""
 
+    chooses_users = True
+
     def plan(self, state: State) -> Records:
         if state.time_left_s == math.inf:
             return super().plan(state)
@@ -55,8 +64,12 @@ class Ontime(Search):
             rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
         if not linear_after_charging(state) and len(rows) < len(state.waiting):
             # Charging before each slot can do what no single charge does, as where batteries are small.
-            stepwise = done_by(heuristic(state), state.time_left_s)
-            rows = stepwise if merit(stepwise, value)[0] > merit(rows, value)[0] else rows
+            able = admit(state)[0]
+            others = (
+                [done_by(charge_first(able, self.rng, self._effort / 10), able.time_left_s)] if able.waiting else []
+            )
+            others += [stepwise(state, value)] if len(state.waiting) <= MOST_USERS else []
+            rows = max([rows, *others], key=lambda plan: merit(plan, value)[0])
         return rows if len(rows) else rows_from_slot(state.slot([state.waiting[lone_ends_s(state).argmin()]]))
 
     def worth(self, state: State, rows: Records) -> tuple[float, float]:
