@@ -4,6 +4,10 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+# While files are being read, each warning is also kept here for their accounts.
+kept_warnings: ContextVar[list[str] | None] = ContextVar("kept_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -14,11 +18,38 @@ class SchedulerError(InputError):
     """A scheduler raised, returned nonsense, made no progress or met its stated limit."""
 
 
+class Clash(InputError):
+    """Two groups of scenario keys that cannot both hold. A key is named in full, or by its section for all in it.
+
+    If `keys` were only handed down and one of `rivals` was stated, they give way and there is no error.
+    `or_else` is another way out to try. `aloud` tells the user that they gave way, where that could surprise.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        keys: Iterable[str] = (),
+        rivals: Iterable[str] = (),
+        *,
+        or_else: "Clash | None" = None,
+        aloud: bool = False,
+    ) -> None:
+        super().__init__(message)
+        self.keys, self.rivals, self.or_else, self.aloud = tuple(keys), tuple(rivals), or_else, aloud
+
+    @classmethod
+    def among(cls, message: str, *keys: str) -> "Clash":
+        """Keys of which the one that was set last replaces the others."""
+        return cls(message, keys, keys)
+
+
 class InputWarning(UserWarning):
     """The input was used, but the user should know how."""
 
 
 def warn(message: str) -> None:
+    if (kept := kept_warnings.get()) is not None:
+        kept.append(message)
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
@@ -30,7 +61,8 @@ def located(place: object) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(str(place)):
             raise
-        raise type(error)(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise error from None
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:

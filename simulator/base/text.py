@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 UNDECODED = "\ufffd"
 _FORMULA_STARTS = tuple("=+-@\t\r'")
@@ -34,6 +35,11 @@ def command_line(words: Iterable[str]) -> str:
 def _for_windows(word: str) -> str:
     # A doubled quote stays inside the quotes for cmd.exe too. Backslashes count only before a quote.
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
+
+
+def short_path(file: str) -> str:
+    """A file as it would be typed in the working folder."""
+    return str(Path(file).relative_to(Path.cwd())) if Path(file).is_relative_to(Path.cwd()) else file
 
 
 def counted(count: int, noun: str) -> str:

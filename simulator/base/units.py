@@ -40,16 +40,25 @@ def _for_an_hour(symbol: str) -> dict[str, Unit]:
     return {prefix + symbol: Unit(power, factor=3600) for prefix, power in (("", 0), ("m", -3), ("u", -6))}
 
 
+def _in_words(*words: str) -> dict[str, Unit]:
+    prefixes = {"": 0, "milli": -3, "micro": -6, "nano": -9}
+    return _prefixed(prefixes, *(word + plural for word in words for plural in ("", "s")))
+
+
 _POWER = {"W": Unit(), "dBm": Unit(-3, True), "dBW": Unit(0, True), **_prefixed(_SMALL, "W"), "kW": Unit(3)}
 UNITS: dict[str, dict[str, Unit]] = {
-    "power": _POWER,
+    "power": _POWER | _in_words("watt"),
     "energy": _prefixed(_SMALL, "J") | _for_an_hour("Wh"),
     "time": {
         **_prefixed(_SMALL, "s"),
         **_prefixed({"": 0, "m": -3, "u": -6}, "sec"),
-        "seconds": Unit(),
-        "min": Unit(factor=60),
-        "h": Unit(factor=3600),
+        **_in_words("second"),
+        "secs": Unit(),
+        "millis": Unit(-3),
+        "micros": Unit(-6),
+        **dict.fromkeys(("min", "mins", "minute", "minutes"), Unit(factor=60)),
+        **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Unit(factor=3600)),
+        **dict.fromkeys(("d", "day", "days"), Unit(factor=86400)),
     },
     "frequency": _prefixed(_LARGE, "Hz"),
     "bit rate": _prefixed(_LARGE, "bps", "bit/s", "b/s"),
@@ -59,7 +68,17 @@ UNITS: dict[str, dict[str, Unit]] = {
         "bytes": Unit(factor=8),
     },
     "distance": {"m": Unit(), "km": Unit(3), "cm": Unit(-2), "mm": Unit(-3), "ft": Unit(factor=0.3048)}
-    | dict.fromkeys(("metres", "meters"), Unit()),
+    | dict.fromkeys(("metres", "meters", "metre", "meter"), Unit())
+    | {"feet": Unit(factor=0.3048)}
+    | dict.fromkeys(("in", "inch", "inches"), Unit(factor=0.0254)),
+    "area": {"m2": Unit(), "cm2": Unit(-4), "mm2": Unit(-6)},
+    "irradiance": {
+        f"{prefix}W/{area}": Unit(power + per_area)
+        for area, per_area in (("m2", 0), ("cm2", 4))
+        for prefix, power in (("", 0), ("m", -3), ("u", -6), ("k", 3))
+    },
+    "illuminance": _prefixed({"": 0, "k": 3}, "lx", "lux"),
+    "luminous efficacy": {"lm/W": Unit()},
     "noise density": {f"{symbol}/Hz": unit for symbol, unit in _POWER.items()},
     "inverse power": {"/W": Unit(), "1/W": Unit(), "/mW": Unit(3), "1/mW": Unit(3)},
     "ratio": {"dB": Unit(0, True), "dBi": Unit(0, True), "%": Unit(-2), "percent": Unit(-2), "pct": Unit(-2)},
@@ -70,17 +89,18 @@ UNITS: dict[str, dict[str, Unit]] = {
         "rad": Unit(factor=180 / math.pi),
     },
     "number": {},
-    "voltage": {"V": Unit(), "mV": Unit(-3), "volts": Unit()},
-    "current": _prefixed({"": 0, "m": -3, "u": -6, "n": -9, "p": -12}, "A"),
+    "voltage": _prefixed({"": 0, "m": -3, "u": -6}, "V") | _in_words("volt"),
+    "current": _prefixed({"": 0, "m": -3, "u": -6, "n": -9, "p": -12}, "A") | _in_words("amp", "ampere"),
     "charge": _for_an_hour("Ah"),
     "capacitance": _prefixed({"": 0, "m": -3, "u": -6, "n": -9, "p": -12}, "F"),
-    "resistance": _prefixed({"": 0, "k": 3, "M": 6}, "ohm", "Ω"),
+    "resistance": _prefixed({"": 0, "k": 3, "M": 6}, "ohm", "Ω", "ohms"),
 }
 # What datasheets state in more than one way. A bare number is the first.
 EITHER = {
     "battery level": ("energy", "voltage", "charge"),
     "drain": ("power", "current"),
     "power or voltage": ("power", "voltage"),
+    "logged value": ("power", "voltage", "current", "irradiance", "illuminance"),
 }
 UNITS |= {name: {k: v for kind in kinds for k, v in UNITS[kind].items()} for name, kinds in EITHER.items()}
 # Real units that differ from a likely one only by case. Guessing would be off by 10^9 or by 8.
@@ -107,7 +127,7 @@ def plain(text: str) -> str:
 
 def find_unit(symbol: str, kind: str) -> Unit | None:
     """The unit of that kind, in any case; raises for a symbol whose case changes its meaning."""
-    known = UNITS[kind]
+    known, symbol = UNITS[kind], symbol.replace("^", "")
     if symbol in known:
         return known[symbol]
     if _TRAPS.get(symbol) in known:
