@@ -164,5 +164,6 @@ def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
         "ambient_digest": job.conditions.trace and job.conditions.trace.digest,
         "bound": None,
         "scenario": resolved,
+        "files": list(blueprint.files),
         "summary": recorder.summary(),
     }

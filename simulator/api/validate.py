@@ -16,7 +16,6 @@ from simulator.base.arrays import Floats, require_amount
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.base.output import PathLike
 from simulator.base.units import show
-from simulator.engine.judge import Violation
 from simulator.engine.replay import ReplayController
 from simulator.engine.world import TOLERANCE, World
 from simulator.model.cautions import warn_about
@@ -27,7 +26,9 @@ from simulator.scenario.scenario import Scenario, Target, blueprint_of, scenario
 from simulator.scheduling.catalogue import Choice
 from simulator.storage.run import Run, kept_draws, load_run, with_entries
 from simulator.storage.run_manifest import MANIFEST, duplex_of
-from simulator.storage.schedules import load_schedule
+from simulator.storage.schedules import read_schedule, schedule_reading
+from simulator.tables.account import accounting
+from simulator.tables.reading import ARGUMENTS, FLAGS
 
 _REPLAY = Choice("replay", None)
 
@@ -52,7 +53,7 @@ def validate(
     return validate_in(target, {}, schedule, rate, tolerance, seed, output)
 
 
-def _scenario_of(target: Run) -> Scenario:
+def scenario_of(target: Run) -> Scenario:
     name, resolved = str(target.folder or target.manifest["target"]), dict(target.manifest["scenario"])
     resolved["frames"] = resolved.get("frames", {}) | {"count": max(target.summary["frames"], 1)}
     if (
@@ -79,7 +80,7 @@ def certified(run: Run) -> Run:
     """The same run, with its gap taken from every bound."""
     if not (run.valid and run.complete and run.summary["frames"] == 1) or run.gap == 0:
         return run
-    job = prepare(_scenario_of(run), _REPLAY, run.rate, None)
+    job = prepare(scenario_of(run), _REPLAY, run.rate, None)
     bound = bound_entry(job, run.schedule, True, run.manifest["tolerance"])
     return with_entries(run, bound=bound)
 
@@ -94,7 +95,7 @@ def validate_in(
     output: Output,
     reading: Mapping[str, Any] | None = None,
 ) -> Run:
-    """`values` are keys to change in the target, and `reading` holds arguments for `load_schedule`."""
+    """`values` are keys to change in the target, and `reading` holds a command's `columns` and `sheet`."""
     require_amount(tolerance, "the tolerance")
     if tolerance > 0.1:
         raise InputError(f"the tolerance is relative, and must be at most 0.1, not {tolerance:g}")
@@ -102,7 +103,7 @@ def validate_in(
     tolerance = max(tolerance, 1e-13)
     if isinstance(target, str | Path) and (Path(target) / MANIFEST).is_file():
         target = load_run(target)
-    blueprint = blueprint_of(_scenario_of(target) if isinstance(target, Run) else target, values)
+    blueprint = blueprint_of(scenario_of(target) if isinstance(target, Run) else target, values)
     trace, kept = blueprint.conditions.trace, isinstance(target, Run) and target.manifest.get("ambient_digest")
     if trace and kept and trace.digest != kept and not values:
         raise InputError(
@@ -114,7 +115,12 @@ def validate_in(
     network = blueprint.network(seed)
     warn_about(network)
     name = "the schedule" if isinstance(schedule, Schedule) else str(schedule)
-    rows = schedule if isinstance(schedule, Schedule) else load_schedule(schedule, network, **reading or {})
+    if isinstance(schedule, Schedule):
+        rows = schedule
+    else:
+        with accounting() as files:
+            rows = read_schedule(schedule_reading(schedule, FLAGS if reading else ARGUMENTS, **reading or {}), network)
+        blueprint = replace(blueprint, files=[*blueprint.files, *files])
     rate = rate or rows.rate or blueprint.settings.run.rate
     if rate is None:
         raise InputError(f"{name}: say which rate model it was made for: --rate constant, continuous or table")
@@ -154,12 +160,6 @@ def replay(
 ) -> Run:
     job = job._replace(choice=_REPLAY)
     return run_engine(job, lambda world: ReplayController(world, schedule, name, ends_s), output, tolerance, epilogue)
-
-
-def violations_of_plan(job: Job, schedule: Schedule) -> tuple[Violation, ...]:
-    """What `validate` finds in one frame's plan."""
-    conditions = replace(job.conditions, frames=replace(job.conditions.frames, count=1))
-    return replay(job._replace(conditions=conditions), schedule, "the plan", TOLERANCE, QUIET).violations
 
 
 def _frame_ends_s(run: Run, schedule: Schedule) -> Floats | None:

@@ -9,7 +9,7 @@ import typer
 
 from simulator.base.process import relax_garbage_collection
 from simulator.base.version import VERSION
-from simulator.cli import bound, cycle, fit, init, inspect, plan, plot, report, run, sweep, validate
+from simulator.cli import bound, check, cycle, fit, init, inspect, plan, plot, report, run, sweep, validate
 from simulator.cli.shell import guarded
 
 app = typer.Typer(
@@ -39,6 +39,7 @@ def wpcn(
 
 for command in (
     run.run,
+    check.check,
     plan.plan,
     validate.validate,
     inspect.inspect,

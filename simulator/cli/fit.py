@@ -23,7 +23,14 @@ def fit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The figure; a new file in traces/ if unset.")
     ] = None,
+    load: Annotated[
+        str | None, typer.Option(metavar="R", help='For an output in volts: the load, as in "10 kohm".')
+    ] = None,
     sheet: options.Sheet = None,
+    header: Annotated[
+        bool | None, typer.Option("--header/--no-header", help="Whether a first row such as 0,1 is a header.")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, if 1,500 is in doubt.")] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> Answer:
@@ -33,18 +40,20 @@ def fit(
     from simulator.base.errors import located
     from simulator.base.output import numbered
     from simulator.model.fitting import fit_harvester
-    from simulator.tables.curve import load_curve
+    from simulator.tables.account import accounting
+    from simulator.tables.curve import CurveReading, curve_columns, read_curve
+    from simulator.tables.reading import FLAGS
     from simulator.views import network_figures, summary
     from simulator.views.style import save_figure
 
     filters = {column: str(value) for column, value in options.assignments(where, "--where").items()}
-    table = load_curve(
-        curve, where=filters, input_column=input_, output_column=output, efficiency_column=efficiency, sheet=sheet
-    )
+    columns = curve_columns(input_, output, efficiency)
+    with accounting() as files:
+        table = read_curve(CurveReading(curve, "curve", FLAGS, columns, filters, None, sheet, header, decimal), load)
     with located(curve):
         found = fit_harvester(table)
     path = plot or next(path for path in numbered(Path("traces", f"{curve.stem}-fit"), ".png") if not path.exists())
     save_figure(lambda ax: network_figures.harvester_fit(found, ax), path, overwrite=force)
     errors = {name: value for name, value in dataclasses.asdict(found).items() if isinstance(value, float)}
-    data = {"harvester": {"model": "logistic", **vars(found.harvester)}, **errors, "plot": str(path)}
+    data = {"harvester": {"model": "logistic", **vars(found.harvester)}, **errors, "plot": str(path), "files": files}
     return Answer(lambda: summary.fit_lines(found, path), lambda: data)

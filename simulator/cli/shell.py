@@ -15,7 +15,7 @@ import typer
 from simulator.base import progress
 from simulator.base.errors import InputError, InputWarning
 from simulator.base.interrupts import interruptible
-from simulator.base.text import printable
+from simulator.base.text import printable, short_path
 
 # Work whose bar stays while its parts come and go.
 _LASTING = {"frames", "networks"}
@@ -41,7 +41,8 @@ def guarded(command: Callable[..., Answer]) -> Callable[..., None]:
         try:
             with _as_notes(), interruptible():
                 # Whatever a user's scheduler prints must not end up inside the JSON.
-                with contextlib.redirect_stdout(sys.stderr if options["as_json"] else sys.stdout), _showing_progress():
+                printed_to = sys.stderr if options["as_json"] else sys.stdout
+                with contextlib.redirect_stdout(printed_to), _showing_progress(), _telling_of_files():
                     answer = command(**options)
                 _print(answer, options["as_json"])
         except BrokenPipeError:
@@ -90,6 +91,21 @@ def _as_notes() -> Iterator[None]:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: note(f"note: {message}")
         yield
+
+
+@contextlib.contextmanager
+def _telling_of_files() -> Iterator[None]:
+    """Print one line for each file that is read, however often it is."""
+
+    @functools.cache
+    def say(file: str, took: str) -> None:
+        print(printable(f"read {short_path(file)}: {took}"), flush=True)
+
+    token = progress.file_listener.set(say)
+    try:
+        yield
+    finally:
+        progress.file_listener.reset(token)
 
 
 def announce_compiling() -> None:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
 from simulator.scenario.keys import Stated
 from simulator.scenario.settings import Settings, Spread
+from simulator.tables.account import Entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,9 @@ class Blueprint:
     hap_ids: tuple[str, ...]
     hap_power_w: Floats | None
     per_user: Mapping[str, Floats | Spread]
+    # The account of each file that was read, and for each key that was handed down in vain, the key that replaced it.
+    files: Sequence[Entry] = ()
+    replaced: Mapping[str, str] = field(default_factory=dict)
 
     def seed(self, asked: int | None) -> int:
         return self.settings.run.seed if asked is None else checked_seed(asked)
@@ -123,6 +127,8 @@ class Blueprint:
             usual = self.conditions.hardware.turn_off_j if name == "turn_on_j" else 0.0
             if resolved["hardware"][name] is not None or np.any(value != usual):
                 resolved["hardware"][name] = np.asarray(value).tolist()
+        if self.conditions.ambient and self.conditions.ambient.is_rf:
+            resolved["ambient"]["kind"] = "rf"  # which the file's header may have said
         measured = given.links.file or given.links.uplink
         unused = ["base", "site" if isinstance(self.place, Layout) else "layout", *([] if measured else ["links"])]
         if measured:

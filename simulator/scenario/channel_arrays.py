@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError
+from simulator.base.errors import InputError, warn
 from simulator.model.draws import Draws
 from simulator.scenario import settings
 from simulator.tables.gain_array import GainArray, check_picks
@@ -20,17 +20,29 @@ from simulator.tables.source import split_member
 _opened: dict[str, GainArray] = {}
 
 
-def open_gains(path: Path, links: settings.Links, options: LinkOptions, downlink: bool) -> GainArray:
+def open_gains(path: Path, links: settings.Links, options: LinkOptions, key: str) -> GainArray:
+    """`key` is the one that names the file."""
     check_picks(links.pick, [*(links.axes or ()), *(links.downlink_axes or ())])
-    arguments = path, (downlink and links.downlink_axes) or links.axes, links.pick, links.scale, options
+    arguments = (
+        path,
+        key,
+        (key == "links.downlink" and links.downlink_axes) or links.axes,
+        links.pick,
+        links.scale,
+        options,
+    )
     file = split_member(path)[0]
     status = file.stat() if file.is_file() else None
-    key = repr([arguments, status and (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)])
-    if key not in _opened:
+    known = repr([arguments, status and (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)])
+    if known not in _opened:
         for old in list(_opened)[:-1]:
             del _opened[old]
-        _opened[key] = GainArray(*arguments)
-    return _opened[key]
+        _opened[known] = GainArray(*arguments)
+    else:
+        _opened[known].account.register()
+        for note in _opened[known].account.notes:
+            warn(f"{path}: {note}")
+    return _opened[known]
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError
+from simulator.base.errors import Clash, InputError
 from simulator.model.deployment import Layout
 from simulator.model.hardware import Hardware
 from simulator.model.network import each
 from simulator.model.site import Site
 from simulator.scenario import settings
+from simulator.scenario.clashes import NODE_KEYS
 from simulator.scenario.keys import Stated, short
 
 _NEEDS = {"voltage": "capacitance_f", "charge": "voltage_v", "current": "voltage_v"}
@@ -28,6 +29,10 @@ class Datasheet:
     def in_si(self, value: Any, name: str, key: str) -> Floats:
         """One amount, or a list with one for each user, as an array in SI."""
         items = [value] if isinstance(value, Stated) else value if isinstance(value, tuple) else []
+        if isinstance(value, tuple) and len(value) not in (1, len(self._users)):
+            raise Clash(
+                f"{key} has {len(value)} values, but needs one or {len(self._users)}", [key], NODE_KEYS, aloud=True
+            )
         if not any(isinstance(item, Stated) for item in items):
             return each(value, name, self._users, key)
         numbers = each([item.value if isinstance(item, Stated) else item for item in items], name, self._users, key)
@@ -45,13 +50,19 @@ class Datasheet:
                 values = np.fmin(values, self._converted(stated, kind, f"the site's column {short(name)}"))
         return values
 
+    @property
+    def supply_v(self) -> Floats:
+        """Each user's supply voltage, or 0."""
+        return self._parts["voltage_v"]
+
     def hardware(self) -> Hardware:
         given = self._given
         own = {name: self._own(name, getattr(given, name)) for name in (*settings.DRAINS, "turn_off_j")}
         own["turn_on_j"] = self._own("turn_on_j", own["turn_off_j"] if given.turn_on_j is None else given.turn_on_j)
         for n in np.flatnonzero(own["turn_on_j"] < own["turn_off_j"]).tolist():
             whose = f", and is not for {self._users[n]}" * bool(np.ptp(own["turn_on_j"]) or np.ptp(own["turn_off_j"]))
-            raise InputError(f"hardware.turn_on must be at least hardware.turn_off{whose}")
+            message = f"hardware.turn_on must be at least hardware.turn_off{whose}"
+            raise Clash.among(message, "hardware.turn_on", "hardware.turn_off")
         own["capacitance_f"] = self._parts["capacitance_f"]
         return Hardware(
             amplifier_efficiency=given.amplifier_efficiency,

@@ -10,6 +10,7 @@ from simulator.base import limits
 from simulator.base.errors import InputError, located, unknown
 from simulator.scenario import settings
 from simulator.scenario.keys import spelt_out
+from simulator.scenario.precedence import Keys, key_paths
 from simulator.scenario.settings import Settings
 from simulator.tables.documents import check_nesting, check_version, syntax_hint
 from simulator.tables.source import read_text
@@ -17,10 +18,10 @@ from simulator.tables.source import read_text
 PRESETS = ("paper", "balanced", "charged", "lab")
 
 
-def read_document(name: str, folder: Path = Path(), depth: int = 0) -> dict[str, Any]:
-    """The keys of a preset or file, laid over those of its base."""
+def read_document(name: str, folder: Path = Path(), depth: int = 0) -> Keys:
+    """The keys of a preset or file, laid over those of its base. All of a preset's keys count as handed down."""
     path = folder / name
-    if name in PRESETS or (name.lower() in PRESETS and not path.is_file()):
+    if is_preset := name in PRESETS or (name.lower() in PRESETS and not path.is_file()):
         text, path = (
             resources.files(__package__).joinpath(f"presets/{name.lower()}.toml").read_text("utf-8"),
             Path(name),
@@ -35,13 +36,14 @@ def read_document(name: str, folder: Path = Path(), depth: int = 0) -> dict[str,
         raw: dict[str, Any] = spelt_out(Settings, document, path.parent.resolve(), Settings)
         base = raw.pop("base", None)
         if base is None:
-            return raw
+            return Keys(raw).handed_down() if is_preset else Keys(raw)
         if not isinstance(base, str) or depth >= 8:
             raise InputError("base must name a preset or a scenario file, and must not lead in a circle")
-        merged = read_document(base, path.parent, depth + 1)
+        merged = read_document(base, path.parent, depth + 1).handed_down()
     for key, value in raw.items():
         merged[key] = merged[key] | value if isinstance(value, dict) and key in merged else value
-    return merged
+    # A named harvester that is stated again is stated whole.
+    return merged.changed(merged, (path[:2] for path in key_paths(raw)))
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

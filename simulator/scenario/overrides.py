@@ -1,7 +1,6 @@
 """Setting one scenario key from outside the file, as `--set` and `--vary` do."""
 
 import copy
-import json
 import re
 import tomllib
 import typing
@@ -14,7 +13,7 @@ import numpy as np
 from simulator.base.errors import InputError, listed
 from simulator.scenario.keys import Section, dotted_keys, field_of, field_value, inner_section, short, unknown_key
 from simulator.scenario.settings import Settings
-from simulator.tables.documents import check_nesting
+from simulator.tables.documents import as_toml, check_nesting
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:
@@ -34,17 +33,6 @@ def split_values(text: str) -> list[str]:
         else:
             values[-1] += token
     return [value.strip() for value in values]
-
-
-def as_toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key) for key in map(str, value)]
-        return (
-            "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
-        )
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(as_toml, value)) + "]"
-    return json.dumps("none" if value is None else value, ensure_ascii=False, default=str)
 
 
 def as_text(value: object) -> str:

@@ -12,8 +12,10 @@ from simulator.scenario.assembly import assemble
 from simulator.scenario.blueprint import Blueprint
 from simulator.scenario.documents import read_document
 from simulator.scenario.keys import spelt_out
+from simulator.scenario.precedence import Keys
 from simulator.scenario.settings import Settings
 from simulator.storage.networks import load_network
+from simulator.tables.account import accounting
 
 
 class Scenario:
@@ -70,7 +72,9 @@ def load_scenario(
     elif not isinstance(target, str | Path):
         raise InputError(f"expected a preset's name, a file, a Network or a Scenario, not {type(target).__name__}")
     elif str(target).lower().removesuffix(".gz").endswith((".json", ".mat")):
-        name, network = str(target), load_network(target)
+        with accounting() as files:
+            name, network = str(target), load_network(target)
+        raw = Keys({}, files=files)
     else:
         name, raw = str(target), read_document(str(target))
     return Scenario(name, raw, network, harvester, changes)

@@ -1,7 +1,7 @@
 """Every scenario key, with its default and meaning. `wpcn init` and the docs are written from here."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from simulator.base import limits
 from simulator.base.errors import InputError
+from simulator.base.units import find_unit, plain
 from simulator.model.radio import RATES
 from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, is_none, one_of, optional, whole
 
@@ -29,11 +30,15 @@ def _key(default: Any, meaning: str, example: Any = None) -> Any:
     return Field(default, description=meaning, examples=None if example is None else [example])
 
 
-def _key2(default: Any, meaning: str, example: Any = None) -> Any:
-    """A key of the second release."""
-    return Field(
-        default, description=meaning, examples=None if example is None else [example], json_schema_extra={"release": 2}
-    )
+def _key_of_release(release: int) -> Callable[..., Any]:
+    def key(default: Any, meaning: str, example: Any = None) -> Any:
+        examples = None if example is None else [example]
+        return Field(default, description=meaning, examples=examples, json_schema_extra={"release": release})
+
+    return key
+
+
+_key2, _key3 = _key_of_release(2), _key_of_release(3)
 
 
 def _per_user(kind: str, unset: float | None = 0.0, drawn: bool = True) -> PlainValidator:
@@ -72,9 +77,15 @@ def _picks(value: object) -> object:
     if not isinstance(value, Mapping):
         return value
     for name, how in value.items():
-        if not re.fullmatch(r"\d{1,9}|mean", str(how).lower(), re.ASCII):
-            raise InputError(f'{name} must be an index from 0, or "mean", not {how!r:.40}')
-    return {name.lower(): int(how) if str(how).isdigit() else "mean" for name, how in value.items()}
+        if not re.fullmatch(r"\d{1,9}|mean|sum|coherent", str(how).lower(), re.ASCII):
+            raise InputError(f'{name} must be an index from 0, "mean", "sum" or "coherent", not {how!r:.40}')
+    return {name.lower(): int(how) if str(how).isdigit() else how.lower() for name, how in value.items()}
+
+
+def _logged_unit(value: object) -> object:
+    if value is not None and find_unit(value := plain(str(value)), "logged value") is None:
+        raise InputError(f"{value!r:.40} is no unit of power, voltage, current or light; use one such as uW, V or W/m2")
+    return value
 
 
 def _marks(value: object) -> list[str]:
@@ -94,6 +105,10 @@ Axes = Annotated[list[str] | None, BeforeValidator(_axes)]
 Where = dict[str, str | int | float | list[str | int | float]]
 _WHERE = 'Keeps the rows with these values; a list is any of them, and "*" is any but a blank.'
 _SHEET = "The sheet, in a workbook with several."
+_HEADER = "Whether a first row such as 0,1,2 is a header, if that is in doubt."
+_DECIMAL = "The decimal mark, if 1,500 is in doubt."
+Decimal = Annotated[str, one_of(".", ",")] | None
+Resistance = Annotated[float | None, optional(Quantity("resistance", _TINY))]
 _ENCODING = "The file's code page, if it is not Unicode and the guess is wrong."
 
 
@@ -198,11 +213,14 @@ class Harvester(Section):
     )
     output_column: Name | None = _key(None, "Table: likewise the DC output.", "output_uw")
     efficiency_column: Name | None = _key(None, "Table: an efficiency, used in its place.", "efficiency")
+    load_ohm: Resistance = _key3(None, "Table: for an output in volts, the load that they are across.", "10 kohm")
     below: Annotated[str, one_of("zero", "proportional")] | None = _key(
         None, "Table: the output below its range, zero (if unset) or proportional.", "zero"
     )
     encoding: str | None = _key(None, _ENCODING, "cp1250")
     sheet: Name | None = _key2(None, _SHEET, "Sheet2")
+    header: bool | None = _key3(None, _HEADER, True)
+    decimal: Decimal = _key3(None, _DECIMAL, ",")
 
 
 class OwnHarvester(Harvester):
@@ -254,11 +272,35 @@ class Ambient(Section):
     )
     file: Path | None = _key2(None, "A table of time and power. Each value holds until the next row.", "light.csv")
     users: Names = _key2(None, "Who gets it; everybody if unset.", ["u0", "u1"])
-    kind: Annotated[str, one_of("dc", "rf")] = _key2("dc", "The trace is dc power, or rf input to the harvester.")
-    load_ohm: Annotated[float | None, optional(Quantity("resistance", _TINY))] = _key2(
-        None, "For a trace in volts: the load that they are across.", "30 kohm"
+    kind: Annotated[str, one_of("dc", "rf")] = _key2(
+        "dc", "The trace is dc power, or rf input to the harvester. If unset, a header that says RF makes it rf."
     )
-    columns: dict[str, Name] = _key2({}, "Headers or positions for time or value.", {"time": "1 ms", "value": "2 V"})
+    load_ohm: Resistance = _key2(None, "For a trace in volts or amperes: the load that they are across.", "30 kohm")
+    area_m2: Annotated[float | None, optional(Quantity("area", _TINY))] = _key3(
+        None, "For a trace of light: the solar cell's area.", "10 cm2"
+    )
+    efficiency: Annotated[float | None, optional(Quantity("ratio", 0, 1))] = _key3(
+        None, "For a trace of light: the share that becomes DC power.", "15 %"
+    )
+    efficacy_lm_per_w: Annotated[float | None, optional(Quantity("luminous efficacy", 1e-3, 683))] = _key3(
+        None, "For a trace in lux: the light's lumens for each watt of radiation.", "120 lm/W"
+    )
+    unit: Annotated[str | None, BeforeValidator(_logged_unit)] = _key3(
+        None, "The unit of the values, if the file states none.", "uW"
+    )
+    sample_period_s: MaybeTime = _key3(None, "The time between rows, in place of a column of time.", "10 ms")
+    date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = _key3(
+        None, "dmy, mdy or ymd, if day and month are in doubt.", "dmy"
+    )
+    longest_hold_s: MaybeTime = _key3(None, "A sample holds at most this long, and then gives zero.", "2 s")
+    series: dict[str, Name] = _key3(
+        {}, "In a log of several nodes, each user's series, unless that has the user's id.", {"u0": "door"}
+    )
+    columns: dict[str, Name] = _key2(
+        {},
+        "Headers or positions for time, date, node, value, or voltage and current.",
+        {"time": "1 ms", "value": "2 V"},
+    )
     where: Where = _key2({}, _WHERE, {"node": 3})
     at_end: Annotated[str, one_of("hold", "repeat", "zero", "stop")] = _key2(
         "hold", "After the trace: hold its last value, repeat it, give zero, or stop the run."
@@ -268,6 +310,8 @@ class Ambient(Section):
     )
     encoding: str | None = _key2(None, _ENCODING, "cp1250")
     sheet: Name | None = _key2(None, _SHEET, "Sheet2")
+    header: bool | None = _key3(None, _HEADER, True)
+    decimal: Decimal = _key3(None, _DECIMAL, ",")
 
 
 class Frames(Section):
@@ -322,6 +366,7 @@ class Site(Section):
     )
     haps: Names = _key(None, "The ids of the nodes that are HAPs.", ["n1", "n7"])
     hap_positions: Path | None = _key(None, "Or a table of HAPs.", "haps.csv")
+    hap_columns: dict[str, Name] = _key3({}, "As columns, for the table of HAPs.", {"id": "name"})
     hap_count: Annotated[int, whole(1, limits.HAPS)] | None = _key(None, "Or this many, placed by clustering.", 4)
     haps_on_nodes: bool = _key(False, "With hap_count: the node nearest each centre becomes the HAP.")
     association: Annotated[str, one_of("nearest", "strongest", "average", "balanced")] | None = _key(
@@ -331,12 +376,16 @@ class Site(Section):
     )
     encoding: str | None = _key(None, _ENCODING, "cp1250")
     sheet: Name | None = _key2(None, _SHEET, "Sheet2")
+    header: bool | None = _key3(None, _HEADER, True)
+    decimal: Decimal = _key3(None, _DECIMAL, ",")
 
 
 class Links(Section):
     file: Path | None = _key(None, "A table of sender, receiver and RSSI or gain.", "rssi.csv")
     where: Where = _key({}, _WHERE, {"channel": 20})
-    columns: dict[str, Name] = _key({}, "Headers or positions for src, dst or value.", {"value": "ch20"})
+    columns: dict[str, Name] = _key(
+        {}, "Headers or positions for src, dst or value; in a matrix, for id.", {"value": "ch20"}
+    )
     uplink: Path | None = _key(
         None,
         "Or a matrix with a row per user and a column per HAP, or file.npy, file.npz:name or file.mat:name.",
@@ -355,16 +404,24 @@ class Links(Section):
     not_heard: Annotated[list[str], BeforeValidator(_marks)] = _key2(
         [], 'What a logger wrote for "not heard".', [-200, "n/a"]
     )
+    row_ids: bool | None = _key3(None, "Whether a matrix's first column holds user ids, if that is in doubt.", True)
+    repeats: Annotated[str, one_of("error", "mean")] | None = _key3(
+        None, "A user with several rows in a matrix: error, or mean in dB, as in a log with a column of time.", "mean"
+    )
     axes: Axes = _key2(None, "An array's axes: frame, user, hap, and any name for others.", "frame,user,hap,subcarrier")
     downlink_axes: Axes = _key2(None, "The downlink's, if they differ.", "frame,hap,user,subcarrier")
     pick: Annotated[dict[str, int | str], BeforeValidator(_picks)] = _key2(
-        {}, 'For each other axis, an index from 0, or "mean" to average in power.', {"subcarrier": "mean"}
+        {},
+        'For each other axis: an index from 0, "mean" or "sum" of the powers, or "coherent" to add amplitudes.',
+        {"subcarrier": "mean"},
     )
     scale: Annotated[float, BeforeValidator(Quantity("ratio", _TINY))] = _key2("0 dB", "Multiplies an array's gains.")
     first_draw: Annotated[int, whole(0, 1e15)] = _key2(0, "The draw that the first frame plays.")
     at_end: Annotated[str, one_of("error", "repeat")] = _key2("error", "When draws run out: error or repeat.")
     encoding: str | None = _key(None, _ENCODING, "cp1250")
     sheet: Name | None = _key2(None, _SHEET, "Sheet2")
+    header: bool | None = _key3(None, _HEADER, True)
+    decimal: Decimal = _key3(None, _DECIMAL, ",")
 
 
 class Settings(Section):

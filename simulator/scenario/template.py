@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from simulator.scenario.keys import inner_section, short
-from simulator.scenario.overrides import as_toml
 from simulator.scenario.settings import VERSION, Settings
+from simulator.tables.documents import as_toml
 
 _HEAD = f"""\
 # A wpcn scenario. Run it with: wpcn run THIS_FILE

@@ -18,6 +18,7 @@ from simulator.model.network import Network
 from simulator.model.radio import Radio, stated
 from simulator.model.schedule import ALL_COLUMNS, COLUMNS, Schedule
 from simulator.storage import network_json
+from simulator.tables.account import Account
 from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
 
@@ -54,10 +55,10 @@ def schedule_bytes(schedule: Schedule) -> bytes:
     )
 
 
-def read_network(path: PathLike) -> Network:
+def read_network(path: PathLike) -> tuple[Network, Account]:
     known = [*_ARRAYS, "cell", "user_ids", "hap_ids", "radio", "harvester"]
     with located(path):
-        data = _variables(path, network_json.FORMAT, ["uplink_gain"], known)
+        data, account = _variables(path, network_json.FORMAT, ["uplink_gain"], known)
         given: dict[str, Any] = {name: data[name] for name in _ARRAYS if name in data}
         given |= {name: _texts(data[name], name) for name in ("user_ids", "hap_ids") if name in data}
         if "cell" in data:
@@ -80,18 +81,18 @@ def read_network(path: PathLike) -> Network:
                 for entry in _struct(data["harvester"], "harvester")
             ]
             given["harvester"] = each if len(each) > 1 else each[0]
-        return Network.from_arrays(**given)
+        return Network.from_arrays(**given), account
 
 
-def read_schedule(path: PathLike, network: Network | None) -> Schedule:
+def read_schedule(path: PathLike, network: Network | None) -> tuple[Schedule, Account]:
     with located(path):
-        data = _variables(path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS)
+        data, account = _variables(path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS)
         users = _named(data.pop("user"), "user", network.user_ids if network else None)
         if "hap" in data:
             data["hap"] = _named(data["hap"], "hap", network.hap_ids if network else None)
         for user in users if network else ():
             network.user_index(user)  # type: ignore[union-attr]
-        return Schedule.from_arrays(users, **data)
+        return Schedule.from_arrays(users, **data), account
 
 
 def _named(array: Any, name: str, ids: tuple[str, ...] | None) -> list[str]:
@@ -120,7 +121,9 @@ def matlab_bytes(kind: str, variables: dict[str, Any]) -> bytes:
     return f"MATLAB 5.0 MAT-file, wpcn-simulator {PACKAGE_VERSION}".encode().ljust(116) + bytes(buffer.getvalue()[116:])
 
 
-def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]) -> dict[str, Any]:
+def _variables(
+    path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]
+) -> tuple[dict[str, Any], Account]:
     names = list(known)
     listing, data = read_variables(path, [*names, "format", "version"])
     if "format" in data and _texts(data["format"], "format") != [kind]:
@@ -139,7 +142,11 @@ def _variables(path: PathLike, kind: str, required: Iterable[str], known: Iterab
     for name in data.keys() & names:
         if not isinstance(data[name], np.ndarray):
             raise InputError(f"{name} must be a full array; convert it with full()")
-    return {name: data[name] for name in names if name in data}
+    account = Account(kind.removeprefix("wpcn-"), str(path), "MATLAB variables")
+    for name in listing:
+        fate = {"used_as": name, "unit": "SI"} if name in data else {"left_out": "no role of this name"}
+        account.columns.append({"name": name, **fate})
+    return {name: data[name] for name in names if name in data}, account
 
 
 def _plain(value: Any) -> Any:

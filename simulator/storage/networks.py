@@ -3,6 +3,7 @@
 from simulator.base.output import PathLike, write_whole
 from simulator.model.network import Network
 from simulator.storage import network_json
+from simulator.tables.account import Account, links_text
 from simulator.tables.source import is_matlab
 
 
@@ -11,8 +12,12 @@ def load_network(path: PathLike) -> Network:
     if is_matlab(path):
         from simulator.storage.matlab import read_network
 
-        return read_network(path)
-    return network_json.read_network(path)
+        network, account = read_network(path)
+    else:
+        # Its reader uses each key, or else says so in a note.
+        network, account = network_json.read_network(path), Account("network", str(path), "a network in JSON")
+    account.took = links_text(network.uplink_gain)
+    return network
 
 
 def save_network(network: Network, path: PathLike, *, overwrite: bool = True) -> None:

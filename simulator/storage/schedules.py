@@ -1,6 +1,6 @@
 """Reading anybody's schedule."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,14 @@ import numpy as np
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.base.output import PathLike, write_whole
+from simulator.base.text import counted
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule
-from simulator.tables.headers import Column, Found, matches
+from simulator.tables.account import value_range
+from simulator.tables.headers import Column, Found
+from simulator.tables.locating import read_table
+from simulator.tables.numbers import looks_numeric
+from simulator.tables.reading import ARGUMENTS, Reading
 from simulator.tables.source import is_matlab
 from simulator.tables.table import Table
 
@@ -29,6 +34,15 @@ _OPTIONAL = {
     "frame_start_s": Column("frame_start_s", "framestart", "time"),
     "payload_bits": Column("payload_bits", "", "data size"),
 }
+_COLUMNS = {
+    "user": _USER,
+    "start": _START,
+    "duration": _DURATION,
+    "end": _END,
+    "power": _POWER,
+    "hap": _HAP,
+    "rate": _RATE,
+} | _OPTIONAL
 
 
 def load_schedule(
@@ -42,57 +56,98 @@ def load_schedule(
 
     `columns` names the header or the position of a role, as in {"user": 1, "start": "2 ms"}.
     """
-    if is_matlab(path):
-        from simulator.storage.matlab import read_schedule
+    return read_schedule(schedule_reading(path, ARGUMENTS, columns, sheet), network)
 
-        return read_schedule(path, network)
-    by_role = {
-        "user": _USER,
-        "start": _START,
-        "duration": _DURATION,
-        "end": _END,
-        "power": _POWER,
-        "hap": _HAP,
-        "rate": _RATE,
-    } | _OPTIONAL
-    for role, header in (columns or {}).items():
-        if role not in by_role:
-            raise unknown("column role", role, by_role)
-        by_role[role] = by_role[role].named(header)
-    lengths = [by_role[role] for role in ("duration", "end") if role in (columns or {})] or [_DURATION, _END]
-    table = Table(path, [[by_role["user"]], [by_role["start"]], lengths, [by_role["power"]]], sheet=sheet)
-    named = table.need(by_role["user"])
-    users = table.texts(named)
-    for user in dict.fromkeys(users) if network else ():
-        try:
-            network.user_index(user)  # type: ignore[union-attr]
-        except InputError as error:
-            raise InputError(f"{table.place(users.index(user), named)}: {error}") from None
-    start_s = _in_si(table, table.need(by_role["start"]), "s")
-    if by_role["duration"] in lengths and (duration := table.find(by_role["duration"])):
-        duration_s = _in_si(table, duration, "s")
+
+def schedule_reading(
+    path: PathLike, section: str, columns: Mapping[str, object] | None = None, sheet: str | None = None
+) -> Reading:
+    named = {role: str(header) for role, header in (columns or {}).items()}
+    return Reading(path, "schedule", section, named, sheet=sheet, has_format_keys=False)
+
+
+def read_schedule(reading: Reading, network: Network | None) -> Schedule:
+    if is_matlab(reading.path):
+        from simulator.storage import matlab
+
+        schedule, account = matlab.read_schedule(reading.path, network)
     else:
-        duration_s = _in_si(table, table.need(by_role["end"]), "s") - start_s
+        columns = reading.named(_COLUMNS)
+        lengths = [columns[role] for role in ("duration", "end") if role in reading.columns] or [_DURATION, _END]
+        table = read_table(reading, [[columns["user"]], [columns["start"]], lengths, [columns["power"]]])
+        schedule, account = _from_table(table, columns, lengths, network), table.account
+    account.took = (
+        f"{counted(len(schedule), 'transmission')} of {counted(len(set(schedule.user)), 'user')}, starting at "
+        f"{value_range(schedule.start_s, 's')}, with {value_range(schedule.power_w, 'W')}"
+    )
+    return schedule
+
+
+def _from_table(table: Table, columns: dict[str, Column], lengths: list[Column], network: Network | None) -> Schedule:
+    users = _ids(table, table.need(columns["user"]), "user", network)
+    start_s = _in_si(table, table.need(columns["start"]), "start", "s")
+    if columns["duration"] in lengths and (duration := table.find(columns["duration"])):
+        duration_s = _in_si(table, duration, "duration", "s")
+        table.explain_unused(_END, "duration")
+    else:
+        end = table.need(columns["end"])
+        duration_s = _in_si(table, end, "end", "s") - start_s
         for row in (duration_s < 0).nonzero()[0]:
-            raise InputError(f"{table.place(int(row), table.need(by_role['end']))}: is before the start")
-    found = {role: hit for role, column in by_role.items() for hit in matches(column, table.header)}
-    table.note_unused(found.values(), [column for role, column in _OPTIONAL.items() if role not in found])
+            raise InputError(f"{table.place(int(row), end)}: is before the start")
+    power_w = _in_si(table, table.need(columns["power"]), "power", "W")
+    found = {role: hit for role in (*_OPTIONAL, "hap", "rate") if (hit := table.find(columns[role]))}
     if "radiate" in found:
         place = found["radiate"].position
         for _, cells in table.rows:
             cells[place] = _SWITCH.get(cells[place].lower(), cells[place])
-    optional: dict[str, Any] = {role: table.numbers(table.need(by_role[role])) for role in _OPTIONAL if role in found}
+    optional: dict[str, Any] = {}
+    for role in found.keys() & _OPTIONAL.keys():
+        table.use(found[role], role)
+        optional[role] = table.numbers(found[role])
     # A column that names the rate model, or that nothing here would use, is left alone.
-    rates = table.find(by_role["rate"]) if "rate" in found and (network is None or network.radio.rates) else None
-    if rates and any(cell[:1].isdigit() for cell in table.cells(rates.position)):
-        optional["rate_bps"] = np.nan_to_num(table.numbers(rates, blanks=True))
+    if rates := found.get("rate"):
+        table.account.leave_out_column(rates.position, "no table of rates applies")
+        if (network is None or network.radio.rates) and any(c[:1].isdigit() for c in table.cells(rates.position)):
+            table.use(rates, "rate", None if table.has_unit(rates) else "bit/s")
+            optional["rate_bps"] = np.nan_to_num(table.numbers(rates, blanks=True))
     if "hap" in found:
-        optional["hap"] = haps = table.texts(table.need(by_role["hap"]), blanks=True)
-        for hap in sorted(set(haps) - {"", *network.hap_ids}) if network else ():
-            raise InputError(f"{table.place(haps.index(hap), found['hap'])}: {unknown('HAP', hap, network.hap_ids)}")  # type: ignore[union-attr]
-    power_w = _in_si(table, table.need(by_role["power"]), "W")
-    with located(path):
+        optional["hap"] = _ids(table, found["hap"], "HAP", network)
+    table.note_unused(column for role, column in _OPTIONAL.items() if role not in found)
+    with located(table.path):
         return Schedule.from_arrays(users, start_s, duration_s, power_w, rate=None, **optional)
+
+
+def _ids(table: Table, found: Found, what: str, network: Network | None) -> list[str]:
+    """A column of users or of HAPs, checked against the network. A HAP may be blank."""
+    names = table.texts(found, blanks=what == "HAP")
+    table.use(found, what)
+    if network is None:
+        return names
+    ids = network.user_ids if what == "user" else network.hap_ids
+    if numbered := _by_number(table, found, names, ids, what):
+        return numbered
+    for name in filter(None, dict.fromkeys(names)):
+        try:
+            if what == "user":
+                network.user_index(name)
+            elif name not in ids:
+                raise unknown(what, name, ids)
+        except InputError as error:
+            raise InputError(f"{table.place(names.index(name), found)}: {error}") from None
+    return names
+
+
+def _by_number(table: Table, found: Found, names: list[str], ids: Sequence[str], what: str) -> list[str] | None:
+    """The ids, if the column counts them off and no id is a number itself. It counts from 0 only if it holds a 0."""
+    written = set(names) - {""}
+    if not written or any(map(looks_numeric, ids)) or not all(map(looks_numeric, written)):
+        return None
+    numbers = {name: table.notation.number(name) for name in written}
+    first = 0 if 0 in numbers.values() else 1
+    if not all(number % 1 == 0 and 0 <= number - first < len(ids) for number in numbers.values()):
+        return None
+    warn(f"{table.path}: column {found.header!r} was read as numbers from {first}, so {what} {first} is {ids[0]}")
+    return [name and ids[int(numbers[name]) - first] for name in names]
 
 
 def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = True) -> None:
@@ -105,7 +160,9 @@ def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = True)
         schedule.to_csv(path, overwrite=overwrite)
 
 
-def _in_si(table: Table, found: Found, symbol: str) -> Floats:
-    if found.symbol is None and not table.has_units_in_cells(found):
+def _in_si(table: Table, found: Found, role: str, symbol: str) -> Floats:
+    has_unit = table.has_unit(found)
+    if not has_unit:
         warn(f"{table.path}: column {found.header!r} states no unit, so it was read in {symbol}")
+    table.use(found, role, None if has_unit else symbol)
     return table.numbers(found)

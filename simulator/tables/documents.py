@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from simulator.base import limits
@@ -59,6 +60,17 @@ def read_json(path: PathLike) -> Any:
         raise
     except ValueError:
         raise InputError(f"{path}: holds a number with too many digits") from None
+
+
+def as_toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key) for key in map(str, value)]
+        return (
+            "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    return json.dumps("none" if value is None else value, ensure_ascii=False, default=str)
 
 
 def check_version(version: object, newest: int) -> None:

@@ -1,7 +1,6 @@
 """Reading a matrix of gains, with a row per user and a column per HAP."""
 
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,129 +10,186 @@ import numpy as np
 from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed, located, warn
-from simulator.base.text import unguard
+from simulator.base.text import counted, unguard
 from simulator.base.units import plain
-from simulator.tables.cells import Row, read_cells
-from simulator.tables.gains import LinkOptions, checked_gains, unit_of
-from simulator.tables.headers import squash
-from simulator.tables.numbers import Notation, infinity, looks_numeric, split_unit
-from simulator.tables.table import checked_label
+from simulator.tables.account import Account
+from simulator.tables.documents import as_toml
+from simulator.tables.gains import UNIT_NAMES, LinkOptions, checked_gains, mean_in_db, unit_of
+from simulator.tables.headers import Column, Found, squash, without_unit
+from simulator.tables.locating import counts_up
+from simulator.tables.matrix_layout import TIME_HEADERS, amplitude, bare, read_matrix_table
+from simulator.tables.numbers import infinity, is_missing
+from simulator.tables.stamps import is_stamp
+from simulator.tables.table import Table, checked_label
 
-_CORNERS = ("", "id", "user", "users", "node", "sensor")
+_CHANNEL = Column("channel", "frequency freq", "frequency")
 
 
 class Matrix(NamedTuple):
-    """Linear gains, NaN where blank, with the labels of rows and columns if the file has them."""
+    """Linear gains, NaN where blank, with the labels of rows and columns if the file has them.
+
+    For a table, `lines` holds each row's lines in the file, and `positions` each column's place.
+    """
 
     gain: Floats
-    rows: list[str] | None
-    columns: list[str] | None
+    account: Account
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+    lines: Sequence[Sequence[int]] = ()
+    positions: Sequence[int] = ()
     axes_stated: bool = False
 
 
-def _is_value(cell: str) -> bool:
-    return looks_numeric(_bare(cell)) or infinity(_bare(cell)) is not None or cell.lower() == "nan"
-
-
-def _bare(cell: str) -> str:
-    text, symbol = split_unit(cell) if cell else ("", "")
-    return text if symbol.lower() in ("db", "dbm") else cell
-
-
-def _holds_ids(body: list[Row]) -> bool:
-    """Whether a first column of numbers names the users, because no gain in the rest's unit could be one."""
-    first, rest = [row.cells[0] for row in body], [cell for row in body[:50] for cell in row.cells[1:] if cell]
-    if not rest or not all(cell.isascii() and cell.isdigit() for cell in first) or len(set(first)) < len(first):
-        return False
-    in_db = all(plain(cell).startswith("-") or cell == "0" for cell in rest) and set(rest) != {"0"}
-    counts_up = len(first) > 2 and [cell.lstrip("0") for cell in first] in (
-        [str(n or "") for n in range(s, s + len(first))] for s in (0, 1)
-    )
-    fractions = all(re.match(r"0?[.,]|0$|.*[eE]-", cell) for cell in rest)
-    return counts_up or (in_db and first != ["0"]) or (fractions and not set(first) <= {"0", "1"})
-
-
-def _rating(cells: list[str], below: list[Row]) -> float:
-    """1 for a row of gains, or for a header that is as wide as the rows of gains below it."""
-    width = max((len(row.cells) for row in below[:20]), default=len(cells))
-    if width == 1 and any(
-        "," in row[0] and not _is_value(row[0]) for row in (cells, *(row.cells for row in below[:20]))
-    ):
-        return 0.0
-    if _is_value(cells[-1]) and len(cells) > 1 - (width == 1):
-        return float(len(cells) >= width - 1 or _is_value(cells[1]))
-    gains_follow = bool(below) and any(map(_is_value, below[0].cells[1:] or below[0].cells))
-    return float(gains_follow and len(cells) >= max(width - 1, min(width, 2)))
-
-
-def read_matrix(path: Path, links: LinkOptions) -> Matrix:
-    """A matrix with or without a header of HAP ids and a first column of user ids."""
-    rows, rated = read_cells(
-        path,
-        lambda cells, below: _rating([*cells[:1], *("0" if links.is_mark(c) else c for c in cells[1:])], below),
-        links.encoding,
-        links.sheet,
-    )
-    if rated < 1:
-        raise InputError(f"{path}: holds no matrix of numbers")
-    first = rows[0].cells
-    has_corner = squash(first[0]) in _CORNERS and all(cell.isdigit() or not _is_value(cell) for cell in first[1:])
-    # A name and then numbers that count up is a header of numbered HAPs, whatever the name.
-    has_corner |= (
-        len(first) > 2
-        and not _is_value(first[0])
-        and first[1:3] in (["0", "1"], ["1", "2"])
-        and len(rows) > 1
-        and (_is_value(rows[1].cells[0]) or first[1] == "1")
-    )
-    has_header = has_corner or not any(_is_value(cell) or links.is_mark(cell) for cell in first)
-    body = rows[1:] if has_header else rows
-    if not body:
-        raise InputError(f"{path}: has a header but no rows")
-    leader = body[0].cells[0]
-    labelled = has_corner or bool(leader and not _is_value(leader) and not links.is_mark(leader))
-    if not labelled and (labelled := _holds_ids(body)):
-        warn(f"{path}: its first column was taken as user ids, not as gains")
-    width, names = max(len(row.cells) for row in body) - labelled, None
-    if has_header:
-        names = [unguard(cell) for cell in (first[1:] if has_corner or (labelled and len(first) > width) else first)]
-        if len(names) < width:
-            raise InputError(f"{path}, line {rows[0].line}: names {len(names)} HAPs above rows of {width} gains")
-        width = len(names)
+def read_matrix(path: Path, key: str, links: LinkOptions, haps: Sequence[str]) -> Matrix:
+    """A matrix with or without a header of HAP ids and a column of user ids. `haps` are those that the site names."""
+    reading = links.reading(path, key)
+    reading.named({"id": Column("id", "")})
+    table, ids, positions = read_matrix_table(reading, links, haps)
+    if "channel" not in map(squash, haps):
+        table.refuse_blend(_CHANNEL)
+    names = [unguard(table.header[i]) for i in positions] if any(table.header) else None
+    if names and haps and set(haps) < set(names):
+        # Another node's column may be kept for the check of its row, but what else a survey noted is no gain.
+        users = set(table.cells(ids)) if ids is not None else set()
+        for i, name in zip(list(positions), names, strict=True):
+            if name not in haps and name not in users:
+                table.account.leave_out_column(i, "not among the site's HAPs")
+                positions.remove(i)
+        names = [unguard(table.header[i]) for i in positions]
     with located(path):
-        limits.at_most(len(body) * width, limits.LINKS, "links")
+        limits.at_most(len(table.rows) * len(positions), limits.LINKS, "links")
+    gain, lines = _gains(table, links, positions, haps), [[row.line] for row in table.rows]
+    with located(path):
+        columns = names and list(map(checked_label, names))
+    if ids is None:
+        _note_blank_rows(table)
+        return Matrix(gain, table.account, None, columns, lines, positions)
+    found = Found(ids, table.header[ids] or str(ids + 1), None, None)
+    table.use(found, "user")
+    rows = table.texts(found, nodes=True)
+    if len(set(rows)) < len(rows):
+        rows, gain, lines = _averaged(table, links, rows, gain)
+    return Matrix(gain, table.account, rows, columns, lines, positions)
+
+
+def _gains(table: Table, links: LinkOptions, positions: list[int], haps: Sequence[str]) -> Floats:
+    """Shape (rows, columns): linear, and NaN for a missing link."""
+    path, rows = table.path, table.rows
 
     def place(n: int, k: int) -> str:
-        return f"{path}, line {body[n].line}, column {k + 1 + labelled}"
+        return f"{path}, line {rows[n].line}, column {positions[k] + 1}"
 
-    notation, values = Notation([row.cells for row in body]), np.full((len(body), width), math.nan)
+    values = np.full((len(rows), len(positions)), math.nan)
     declared, symbols = np.zeros(values.shape, bool), set[str]()
-    for n, row in enumerate(body):
-        for k, cell in enumerate(row.cells[labelled:]):
+    for n, row in enumerate(rows):
+        for k, cell in enumerate(row.cells[i] for i in positions):
             declared[n, k] = links.is_mark(cell)
-            if cell and not declared[n, k]:
-                text = _bare(cell)
-                symbols.add(plain(cell)[len(plain(text)) :].strip().lower())
-                try:
-                    values[n, k] = infinity(text) or notation.number(text)
-                except InputError as error:
-                    raise InputError(f"{place(n, k)}: {error}") from None
-    stated = symbols - {""}
+            if not cell or declared[n, k] or (is_missing(cell) and links.missing != "error"):
+                continue
+            if (h := amplitude(cell)) is not None:
+                values[n, k] = h.real * h.real + h.imag * h.imag
+                symbols.add("amplitude")
+                continue
+            text = bare(cell)
+            symbols.add(plain(cell)[len(plain(text)) :].strip().lower())
+            try:
+                values[n, k] = infinity(text) or table.notation.number(text)
+            except InputError as error:
+                advice = '; if it is a link that was not heard, set links.missing = "zero"' * is_missing(cell)
+                raise InputError(f"{place(n, k)}: {error}{advice}") from None
+    if "amplitude" in symbols and len(symbols) > 1:
+        raise InputError(f"{path}: mixes complex amplitudes with real numbers; write each as in 0.001+0j")
+    stated = {"linear" if symbol == "amplitude" else symbol for symbol in symbols - {""}}
     if len(stated) > 1 or (stated and links.unit and {"loss": "db"}.get(links.unit, links.unit) not in stated):
         raise InputError(f"{path}: the units in its cells contradict each other, or links.unit")
-    unit = links.unit or next(iter(stated), None) or unit_of(values, path, "db", links)
-    if unit == "loss" and width == 1 and all("," in row.cells[-1] for row in body) and not has_header:
-        raise InputError(f"{path}: {body[0].cells[-1]!r} could be one loss or two; add a header that names the HAPs")
-    gain = np.where(declared, links.unheard, checked_gains(values, unit, links, path, place))
-    with located(path):
-        users = [checked_label(unguard(row.cells[0])) for row in body] if labelled else None
-        return Matrix(gain, users, names and list(map(checked_label, names)))
+    unit = (
+        links.unit
+        or next(iter(stated), None)
+        or unit_of(values, path, "db", links, _advice(table, positions, values, haps))
+    )
+    is_undecided = unit == "loss" and len(positions) == 1 and not any(table.header) and not links.decimal
+    if is_undecided and all("," in row.cells[-1] for row in rows):
+        raise InputError(
+            f"{path}: {rows[0].cells[-1]!r} could be one loss or two; set {table.reading.hint('decimal', '.')} "
+            f"for two, or {table.reading.hint('decimal', ',')} for one, or add a header that names the HAPs"
+        )
+    for i in positions:
+        table.use(
+            Found(i, table.header[i], None, None),
+            "gains of a HAP",
+            "amplitude" if "amplitude" in symbols else UNIT_NAMES[unit],
+        )
+    return np.where(declared, links.unheard, checked_gains(values, unit, links, path, place))
 
 
-def arranged(matrix: Matrix, path: Path, users: Sequence[str], haps: Sequence[str]) -> Floats:
-    """The matrix with its rows and columns in the order of these users and HAPs."""
-    rows, columns, shape = matrix.rows, matrix.columns, matrix.gain.shape
-    if (rows and set(rows) == set(haps)) or (
+def _advice(table: Table, positions: list[int], values: Floats, haps: Sequence[str]) -> str:
+    """For values of no one unit: if some columns are all in dB, the others may be no gains at all."""
+    names = [table.header[i] for i, column in zip(positions, values.T, strict=True) if not (column > 0).any()]
+    is_some = any(names) and len(names) < len(positions) and not haps
+    return f", or name the columns of gains, as in site.haps = {as_toml(names[:50])}" if is_some else ""
+
+
+def _note_blank_rows(table: Table) -> None:
+    """Without ids, a user who heard nothing may have left only a blank row."""
+    lines = [row.line for row in table.rows]
+    blanks = [line for line in table.account.blank_lines.tolist() if lines[0] < line < lines[-1]]
+    if 0 < len(blanks) < len(lines) - 1:
+        warn(f"{table.path}, line {blanks[0]}: {counted(len(blanks), 'blank row')} among the gains, taken as no user")
+
+
+def _averaged(
+    table: Table, links: LinkOptions, users: list[str], gain: Floats
+) -> tuple[list[str], Floats, list[list[int]]]:
+    """One row a user, from a log in which each has several."""
+    is_log = any(
+        squash(without_unit(table.header[i], "time")) in TIME_HEADERS or is_stamp(table.rows[0].cells[i])
+        for i in table.unclaimed
+    )
+    rows_of: dict[str, list[int]] = {}
+    for row, user in enumerate(users):
+        rows_of.setdefault(user, []).append(row)
+    repeated = [user for user, rows in rows_of.items() if len(rows) > 1]
+    if (links.repeats or ("mean" if is_log else "error")) == "error":
+        raise InputError(
+            f"{table.path}, line {table.rows[rows_of[repeated[0]][1]].line}: duplicate user id {repeated[0]!r}; "
+            f"if its rows are samples of the same links, set {table.reading.hint('repeats', 'mean')}"
+        )
+    warn(f"{table.path}: {counted(len(repeated), 'user')} with several rows: each link was averaged in dB")
+    means = [
+        [mean_in_db(known) if (known := samples[~np.isnan(samples)].tolist()) else math.nan for samples in gain[rows].T]
+        for rows in rows_of.values()
+    ]
+    return list(rows_of), np.array(means), [[table.rows[row].line for row in rows] for rows in rows_of.values()]
+
+
+def haps_among_rows(matrix: Matrix, haps: Sequence[str]) -> set[str]:
+    """The HAPs that have a row of their own, as in a matrix from every node to every node.
+
+    A name that a row and a HAP share is one node. A number may not be, since users and HAPs are often each counted
+    from 0: it is one node only where that row has no gain to itself.
+    """
+    rows, columns = matrix.rows or [], matrix.columns or list(haps)
+    shared = [name for name in haps if name in rows]
+    if not all(map(str.isdigit, shared)) or not set(shared) <= set(columns) or len(columns) != matrix.gain.shape[1]:
+        return set(shared)
+    if len(shared) == len(rows):
+        return set()
+    own = np.array([matrix.gain[rows.index(name), columns.index(name)] for name in shared])
+    all_pairs = set(rows) == set(columns)
+    is_counted = any(counts_up(rows, first) for first in (0, 1))
+    is_void = np.isnan(own) | (own >= 1) | ((own == 0) & all_pairs)
+    return set(shared) if is_void.all() or (all_pairs and not is_counted) else set()
+
+
+def arranged(matrix: Matrix, users: Sequence[str], haps: Sequence[str]) -> Floats:
+    """The matrix with its rows and columns in the order of these users and HAPs. The rest is booked as left out."""
+    path, shape = matrix.account.file, matrix.gain.shape
+    # Labels that only count are no ids, where the site has others.
+    rows, columns = (
+        None if labels and counts_up(labels) and set(labels).isdisjoint(ids) else labels
+        for labels, ids in ((matrix.rows, users), (matrix.columns, haps))
+    )
+    if (rows and set(rows) == set(haps) != set(columns or ())) or (
         not (rows or columns or matrix.axes_stated) and shape[0] == len(haps) != shape[1]
     ):
         raise InputError(f"{path}: looks transposed; it needs a row per user and a column per HAP")
@@ -149,4 +205,9 @@ def arranged(matrix: Matrix, path: Path, users: Sequence[str], haps: Sequence[st
             if name not in index:
                 raise InputError(f"{path}: has no gains for {what} {name!r}; it has {listed(index)}")
         picks.append([index[name] for name in ids])
+    for i in sorted(set(range(len(matrix.lines))) - set(picks[0])):
+        is_hap = rows is not None and rows[i] in haps
+        matrix.account.leave_out_lines(matrix.lines[i], "a HAP's own row" if is_hap else "not among the site's users")
+    for i in sorted(set(range(len(matrix.positions))) - set(picks[1])):
+        matrix.account.leave_out_column(matrix.positions[i], "not among the site's HAPs")
     return np.asarray(matrix.gain[np.ix_(*picks)])

@@ -3,15 +3,18 @@
 import math
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError, listed, unknown, warn
+from simulator.base.errors import InputError, listed, warn
 from simulator.base.text import counted
-from simulator.base.units import THERMAL_W
-from simulator.tables.gains import LinkOptions, checked_gains, unit_of
+from simulator.tables.account import Account
+from simulator.tables.gains import FAINTEST, UNIT_NAMES, LinkOptions, checked_gains, mean_in_db, unit_of
 from simulator.tables.headers import Column, Found, matches, squash
+from simulator.tables.locating import read_table
+from simulator.tables.numbers import is_amount
 from simulator.tables.table import Table
 
 _SOURCE = Column("src", "source sender from tx transmitter")
@@ -21,37 +24,43 @@ _GAIN = Column("gain", "gain linkgain pathgain", "ratio")
 _LOSS = Column("path_loss", "pathloss pl attenuation lossdb linkloss", "ratio")
 _CHANNEL = Column("channel", "frequency freq", "frequency")
 _SENDER_POWER = Column("tx_power", "txpower ptx senderpower transmitpower", "power")
-_PICK = "links.where = {{ {header} = {value} }}"
+Link = tuple[str, str]
 
 
-def read_links(path: Path, links: LinkOptions) -> tuple[list[str], dict[tuple[str, str], float]]:
-    """The nodes in the order of their first link, and the gain of each directed link."""
-    for role in links.columns.keys() - {"src", "dst", "value"}:
-        raise InputError(f"links.columns: {unknown('column role', role, ['src', 'dst', 'value'])}")
-    source, target = _SOURCE.named(links.columns.get("src")), _TARGET.named(links.columns.get("dst"))
-    value = _RSSI.named(links.columns.get("value"))
-    table = Table(path, [[source], [target], *[[value]] * (value.position is not None)], links.encoding, links.sheet)
-    table.keep(links.where)
-    table.refuse_blend(_CHANNEL, _PICK)
+class LinkList(NamedTuple):
+    """The nodes in the order of their first link; and for each sender and receiver, its gain and its lines."""
+
+    nodes: list[str]
+    gain_of: dict[Link, float]
+    lines_of: dict[Link, list[int]]
+    account: Account
+
+
+def read_links(path: Path, links: LinkOptions) -> LinkList:
+    reading = links.reading(path, "links.file")
+    source, target, value = reading.named({"src": _SOURCE, "dst": _TARGET, "value": _RSSI}).values()
+    table = read_table(reading, [[source], [target], *[[value]] * (value.position is not None)])
+    table.keep_wanted_rows()
+    table.refuse_blend(_CHANNEL)
+    ends = table.need(source), table.need(target)
+    table.use(ends[0], "sender")
+    table.use(ends[1], "receiver")
     gains = _link_gains(table, links)
-    senders, receivers = table.texts(table.need(source)), table.texts(table.need(target))
-    samples: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for sender, receiver, gain in zip(senders, receivers, gains.tolist(), strict=True):
+    senders, receivers = map(table.texts, ends)
+    samples: dict[Link, list[float]] = defaultdict(list)
+    lines_of: dict[Link, list[int]] = defaultdict(list)
+    for sender, receiver, gain, row in zip(senders, receivers, gains.tolist(), table.rows, strict=True):
         if not math.isnan(gain):
             samples[sender, receiver].append(gain)
-    # A gain of nothing, or of less than any radio hears, would swamp a mean in dB.
-    heard = {
-        link: [gain for gain in values if gain > THERMAL_W * 1e3] or [max(values)] for link, values in samples.items()
-    }
-    if not links.not_heard and (mixed := sum(len(heard[link]) < len(samples[link]) for link in heard)):
+            lines_of[sender, receiver].append(row.line)
+    table.leave_out(~(gains > FAINTEST), "no value, or nothing heard")
+    heard = {link: sum(gain > FAINTEST for gain in values) for link, values in samples.items()}
+    if not links.not_heard and (mixed := sum(max(heard[link], 1) < len(samples[link]) for link in heard)):
         warn(f"{path}: {counted(mixed, 'link')} with rows in which nothing was heard: those were left out")
-    if repeated := sum(len(values) > 1 for values in heard.values()):
+    if repeated := sum(count > 1 for count in heard.values()):
         warn(f"{path}: {counted(repeated, 'link')} with several rows: each was averaged in dB")
-    return list(dict.fromkeys(senders + receivers)), {link: _mean_in_db(values) for link, values in heard.items()}
-
-
-def _mean_in_db(gains: list[float]) -> float:
-    return gains[0] if len(gains) == 1 else math.exp(math.fsum(map(math.log, gains)) / len(gains))
+    gain_of = {link: mean_in_db(values) for link, values in samples.items()}
+    return LinkList(list(dict.fromkeys(senders + receivers)), gain_of, lines_of, table.account)
 
 
 def _link_gains(table: Table, links: LinkOptions) -> Floats:
@@ -74,8 +83,13 @@ def _link_gains(table: Table, links: LinkOptions) -> Floats:
         raise InputError(f"{table.path}: column {found.header!r} contradicts links.unit = {links.unit!r}")
     if is_loss and unit == "db" and (values > 0).any():
         unit = "loss"
+    table.use(
+        found._replace(symbol=None), "value", listed(symbols) if unit == "linear" and any(symbols) else UNIT_NAMES[unit]
+    )
+    for column in (_RSSI, _GAIN, _LOSS):
+        table.explain_unused(column, "value")
     if unit == "dbm":
-        table.refuse_blend(_SENDER_POWER, _PICK)
+        table.refuse_blend(_SENDER_POWER)
         if not links.sender_power_stated and (stated := matches(_SENDER_POWER, table.header)):
             warn(f"{table.path}: column {stated[0].header!r} is not used, and 0 dBm is assumed; set links.sender_power")
     gains = checked_gains(values, unit, links, table.path, lambda row: table.place(row, found))
@@ -86,9 +100,11 @@ def _value_column(table: Table, chosen: str | None) -> tuple[Found, bool]:
     """The column of values, and whether its name says that they are losses."""
     hits = [hit for column in (_RSSI, _GAIN, _LOSS) if (hit := table.find(column.named(chosen)))]
     if not hits:
+        numeric = [i for i in table.unclaimed if any(map(is_amount, table.cells(i)[:50]))]
+        names = [table.name_for(Found(i, table.header[i], None, None)) for i in numeric] or ["HEADER"]
         raise InputError(
-            f"{table.path}: no column {chosen or 'rssi, gain or path_loss'!r}; name one with "
-            f"links.columns = {{ value = ... }} from {listed(table.header, 20)}"
+            f"{table.path}: no column {chosen or 'rssi, gain or path_loss'!r}; name one of "
+            f"{listed(table.header, 20)}, as in {table.reading.column_hint(value=names[-1])}"
         )
     found = next((hit for hit in hits if hit.symbol), hits[0]) if chosen else hits[0]
     name = squash(found.header)

@@ -68,6 +68,10 @@ def _listing(file: IO[bytes], head: bytes) -> Iterator[tuple[str, tuple[int, ...
         yield next(fields).decode("latin-1"), shape
 
 
+def _is_bare_references(node: Any) -> bool:
+    return getattr(node, "dtype", None) == np.dtype(object) and "MATLAB_class" not in node.attrs
+
+
 def _hdf5(file: IO[bytes], most_values: int, wanted: list[str]) -> tuple[list[str], dict[str, Any]]:
     """A version 7.3 file, in the forms that SciPy gives for older ones."""
     import h5py
@@ -82,14 +86,17 @@ def _hdf5(file: IO[bytes], most_values: int, wanted: list[str]) -> tuple[list[st
     def value(node: Any, name: str, depth: int) -> Any:
         kind = node.attrs.get("MATLAB_class", b"double")
         kind = kind.decode() if isinstance(kind, bytes) else kind
-        if "MATLAB_object_decode" in node.attrs or depth > 4:
+        if "MATLAB_object_decode" in node.attrs or depth > 8:
             raise Refusal(f"{name} {_CONVERT}")
         if isinstance(node, h5py.Group):
             if "MATLAB_sparse" in node.attrs:
                 raise Refusal(f"{name} must be a full array; convert it with full()")
-            fields = np.empty((1, 1), [(key, object) for key in node])
-            for key in node:
-                fields[key][0, 0] = member(node, key, name, depth + 1)
+            members = {key: member(node, key, name, depth + 1) for key in node}
+            # In an array of structs, each field is a bare array of references, one for each struct.
+            is_array = bool(members) and all(_is_bare_references(node[key]) for key in node)
+            fields = np.empty(next(iter(members.values())).shape if is_array else (1, 1), [(k, object) for k in node])
+            for key, item in members.items():
+                fields[key][... if is_array else (0, 0)] = item
             return fields
         if node.external or node.is_virtual:
             raise Refusal(f"{name} links to something outside itself")
@@ -103,7 +110,8 @@ def _hdf5(file: IO[bytes], most_values: int, wanted: list[str]) -> tuple[list[st
         if kind == "char":
             return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in np.atleast_2d(array)])
         if array.dtype == object:
-            return np.fromiter((value(node.file[item], name, depth + 1) for item in array.ravel("F")), object)
+            items = (value(node.file[item], name, depth + 1) for item in array.ravel())
+            return np.fromiter(items, object).reshape(array.shape)
         return array
 
     with h5py.File(file) as top:

@@ -1,26 +1,38 @@
 """Reading a table of nodes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from simulator.base import limits
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError, located, unknown, warn
-from simulator.base.output import PathLike
-from simulator.base.units import kind_of
-from simulator.tables.headers import Column, Found, matches, words
-from simulator.tables.table import Filter, Table
+from simulator.base.errors import InputError, listed, located, warn
+from simulator.base.text import counted
+from simulator.base.units import kind_of, show
+from simulator.tables.account import Account, value_range
+from simulator.tables.headers import Column, Found, matches, name_words, words
+from simulator.tables.locating import counts_up, read_table
+from simulator.tables.numbers import is_amount, is_missing
+from simulator.tables.reading import Filter, Reading
+from simulator.tables.table import Table
+
+_PLACE_WORDS = ("location", "pos", "position", "coord", "coordinate", "coordinates", "loc", "axis", "node", "world")
+_ID_WORDS = {"id", "name", "node", "sensor", "tag", "device", "user", "mote", "label", "station", "ue"}
+
+
+def _coordinate(axis: str, others: str) -> Column:
+    return Column(axis, " ".join([axis, *(f"{axis}{word} {word}{axis}" for word in _PLACE_WORDS), others]), "distance")
+
 
 _COLUMNS = {
     "id": Column("id", "user userid node nodeid moteid mote name sensor sensorid device mac label"),
-    "x": Column("x", "x xlocation xpos xposition xcoord posx positionx easting", "distance"),
-    "y": Column("y", "y ylocation ypos yposition ycoord posy positiony northing", "distance"),
-    "z": Column("z", "z zlocation zpos zposition zcoord posz positionz height altitude alt elevation", "distance"),
-    "lon": Column("lon", "lon longitude long lng gpslon", "angle"),
-    "lat": Column("lat", "lat latitude gpslat", "angle"),
+    "x": _coordinate("x", "easting east"),
+    "y": _coordinate("y", "northing north"),
+    "z": _coordinate("z", "height altitude alt elevation ele"),
+    "lon": Column("lon", "lon longitude long lng gpslon gpslongitude decimallongitude", "angle"),
+    "lat": Column("lat", "lat latitude gpslat gpslatitude decimallatitude", "angle"),
     "hap": Column("hap", "hapid cell ap"),
     "harvester": Column("harvester", ""),
     "demand": Column("demand_bits", "demand", "data size"),
@@ -45,7 +57,8 @@ _COLUMNS |= _HARDWARE
 class Nodes:
     """Positions are NaN where blank. `amounts` and `names` hold the optional columns that exist.
 
-    With `in_degrees`, the first two coordinates are still longitude and latitude.
+    With `in_degrees`, the first two coordinates are still longitude and latitude. `lines` are the nodes' lines
+    in the file, `headers` name the columns of its first two coordinates, and `where` picked its rows.
     """
 
     ids: list[str]
@@ -53,71 +66,134 @@ class Nodes:
     in_degrees: bool
     amounts: dict[str, Floats]
     names: dict[str, list[str]]
-    places: list[str]
+    lines: list[int]
+    headers: list[str]
+    where: Filter
+    account: Account
+
+    def place(self, row: int) -> str:
+        return f"{self.account.file}, line {self.lines[row]}"
 
 
-def read_nodes(
-    path: PathLike,
-    where: Filter,
-    headers: Mapping[str, str],
-    encoding: str | None,
-    sheet: str | None,
-    *,
-    haps: bool = False,
-) -> Nodes:
-    for role in headers.keys() - _COLUMNS.keys():
-        raise InputError(f"site.columns: {unknown('column role', role, _COLUMNS)}")
-    columns = {role: column.named(headers.get(role)) for role, column in _COLUMNS.items()}
+def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool = False) -> Nodes:
+    """A table of users, or with `haps` one of HAPs. `known_ids` are ids that other keys expect in it."""
+    path, columns = reading.path, reading.named(_COLUMNS)
     for role, other in (("x", "lon"), ("y", "lat")):
-        if role in headers and (angle := _angle_role(headers[role], other)):
-            columns |= {role: _COLUMNS[role], angle: _COLUMNS[angle].named(headers[role])}
+        if role in reading.columns and (angle := _angle_role(reading.columns[role], other)):
+            columns |= {role: _COLUMNS[role], angle: _COLUMNS[angle].named(reading.columns[role])}
     named = [[column] for role, column in columns.items() if column.chosen and role not in ("x", "y", "lon", "lat")]
     pairs = [[columns[role] for role in pair] for pair in (("x", "lon"), ("y", "lat"))]
-    table = Table(path, [[c for c in pair if c.chosen] or pair for pair in pairs] + named, encoding, sheet)
-    table.keep(where)
+    required = [[column for column in pair if column.chosen] or pair for pair in pairs] + named
+    table = read_table(reading, required, any_header=True, widest=3)
+    if not any(table.header) and not reading.columns:
+        _name_bare_columns(table)
+    _leave_out_closing_remarks(table)
+    table.keep_wanted_rows()
     if not table.rows:
         raise InputError(f"{path}: has a header but no nodes")
     with located(path):
         limits.at_most(len(table.rows), limits.USERS + limits.HAPS, "nodes")
-    found = {role: hit for role, column in columns.items() if (hit := table.find(column))}
+    found = {
+        role: hit for role, column in columns.items() if (hit := (table.need if column.chosen else table.find)(column))
+    }
     if haps and "id" not in found and "hap" in found:
         found["id"] = found.pop("hap")
     in_degrees = bool(columns["lon"].chosen or columns["lat"].chosen) or not found.keys() >= {"x", "y"}
+    position_m = _positions(table, found, in_degrees)
+    amounts = _own_values(table, found, haps)
+    naming = [] if haps else ["hap", "harvester"]
+    names = {role: table.texts(found[role], blanks=True) for role in naming if role in found}
+    for role in names:
+        table.use(found[role], role)
+    ids = _ids(table, found.get("id") if columns["id"].chosen else _id_column(table, found.get("id"), known_ids), haps)
+    optional = ["z", *(["power"] if haps else ["demand", "battery", "capacity", "weight", "harvester", "hap"])]
+    for role, hit in found.items():
+        if hit.position in table.unclaimed and role not in _HARDWARE:
+            table.account.leave_out_column(hit.position, "not used in this table, or another column serves")
+    table.used |= {hit.position for hit in found.values()}
+    table.note_unused(_COLUMNS[role] for role in optional if role not in found)
+    axes = [("longitude", "°"), ("latitude", "°")] if in_degrees else [("x", "m"), ("y", "m")]
+    spans = [
+        f"{name} {value_range(position_m[:, axis], unit)}"
+        for axis, (name, unit) in enumerate(axes + [("z", "m")] * ("z" in found))
+    ]
+    table.account.took = f"{counted(len(ids), 'HAP' if haps else 'node')}, {', '.join(spans)}"
+    headers = [table.name_for(found[role]) for role in (("lon", "lat") if in_degrees else ("x", "y"))]
+    lines = [row.line for row in table.rows]
+    return Nodes(ids, position_m, in_degrees, amounts, names, lines, headers, reading.where, table.account)
+
+
+def _name_bare_columns(table: Table) -> None:
+    """Without names, the columns are x, y and perhaps z, after any ids. Stops if the first could be either."""
+    width, first = len(table.header), table.cells(0)
+    has_ids = not all(is_amount(cell) or is_missing(cell) for cell in first)
+    numbers = [cell.removesuffix(".0") for cell in first]
+    could_be_ids = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers) and width > 2
+    is_text = table.account.form != "an array"
+    could_be_ids &= is_text or counts_up(numbers, 0) or counts_up(numbers, 1)
+    if could_be_ids or not 2 <= width - has_ids <= 3:
+        options = [roles[:width] for roles in (["id", "x", "y", "z"], ["x", "y", "z"])]
+        hints = [table.reading.column_hint(**{role: str(i) for i, role in enumerate(roles, 1)}) for roles in options]
+        raise InputError(
+            f"{table.path}: has no header; name each column by its position, as in {' or '.join(hints[: 2 - has_ids])}"
+        )
+    table.rename(["id", "x", "y", "z"][not has_ids :][:width])
+    warn(f"{table.path}: has no header, so its columns were taken as {listed(table.header)}, in metres")
+
+
+def _leave_out_closing_remarks(table: Table) -> None:
+    """A sentence below the table is no node."""
+    kept = len(table.rows)
+    while kept and not any((cells := table.rows[kept - 1].cells)[1:]) and len(cells[0].split()) > 2:
+        kept -= 1
+    table.leave_out(np.arange(len(table.rows)) >= kept, "a remark below the table", aloud=True)
+
+
+def _positions(table: Table, found: dict[str, Found], in_degrees: bool) -> Floats:
+    """Shape (nodes, 3). A node that lacks only its height gets the others' median."""
     roles = ("lon", "lat", "z") if in_degrees else ("x", "y", "z")
     if not found.keys() >= set(roles[:2]):
-        raise InputError(f"{path}: needs both x and y, or both latitude and longitude")
+        numeric = [i for i in range(len(table.header)) if any(map(is_amount, table.cells(i)[:50]))]
+        names = [table.name_for(Found(i, table.header[i], None, None)) for i in numeric[len(numeric) > 2 :]]
+        example = table.reading.column_hint(**dict(zip("xy", [*names, "HEADER", "HEADER"], strict=False)))
+        raise InputError(
+            f"{table.path}, line {table.first_line}: needs both x and y, or both latitude and longitude, and has "
+            f"{listed(table.header, 20):.400}; name them, as in {example}"
+        )
     position_m = np.zeros((len(table.rows), 3))
     for axis, role in enumerate(roles):
         if role in found:
             position_m[:, axis] = table.numbers(found[role], blanks=True, signed=True)
+            usual = None if table.has_unit(found[role]) else "deg" if role in ("lon", "lat") else "m"
+            table.use(found[role], role, usual)
+    no_height = np.isnan(position_m[:, 2]) & ~np.isnan(position_m[:, :2]).any(axis=1)
+    if no_height.any():
+        heights_m = position_m[~np.isnan(position_m[:, 2]), 2]
+        position_m[no_height, 2] = usual_m = float(np.median(heights_m)) if len(heights_m) else 0.0
+        place, count = table.place(int(no_height.argmax()), found["z"]), counted(int(no_height.sum()), "node")
+        warn(f"{place}: {count} with no height, for which the median, {show(usual_m, 'm', 6)}, stands in")
     _check_angles(table, position_m, [found[role] for role in roles[:2]], in_degrees)
-    wanted = ["power"] if haps else ["demand", "battery", "capacity", "weight"]
-    for role in () if haps else [role for role in _HARDWARE if role in found]:
-        if found[role].symbol is None and not table.has_units_in_cells(found[role]):
-            warn(f"{path}: column {found[role].header!r} states no unit, so it is not used")
-        else:
-            wanted.append(role)
-    optional = ["z", *wanted, *([] if haps else ["harvester", "hap"])]
-    table.note_unused(found.values(), [_COLUMNS[role] for role in optional if role not in found])
+    return position_m
+
+
+def _own_values(table: Table, found: dict[str, Found], haps: bool) -> dict[str, Floats]:
+    """The columns that give a user its own demand, battery or hardware, or a HAP its own power."""
     if not haps and "power" in found:
-        warn(f"{path}: column {found['power'].header!r} is not used; HAPs' own powers go in site.hap_positions")
-    for role in found.keys() & set(wanted) - {"demand", "weight"}:
-        if found[role].symbol is None and not table.has_units_in_cells(found[role]):
-            header = found[role].header
-            raise InputError(f"{path}: column {header!r} needs a unit, as in {header}_{'dbm' if haps else 'nj'}")
-    return Nodes(
-        ids=_ids(table, found.get("id"), "h" if haps else "u"),
-        position_m=position_m,
-        in_degrees=in_degrees,
-        amounts={
-            name: values
-            for role in wanted
-            if role in found
-            for name, values in _amounts(table, found[role], _COLUMNS[role].name).items()
-        },
-        names={role: table.texts(found[role], blanks=True) for role in ("hap", "harvester") if role in found},
-        places=[f"{path}, line {row.line}" for row in table.rows],
-    )
+        warn(f"{table.path}: column {found['power'].header!r} is not used; HAPs' own powers go in site.hap_positions")
+    amounts: dict[str, Floats] = {}
+    for role in ["power"] if haps else ["demand", "battery", "capacity", "weight", *_HARDWARE]:
+        if (column := found.get(role)) is None:
+            continue
+        if table.has_unit(column) or role in ("demand", "weight"):
+            table.use(column, role, "bit" if role == "demand" and not table.has_unit(column) else None)
+            amounts |= _amounts(table, column, _COLUMNS[role].name)
+        elif role in _HARDWARE:
+            warn(f"{table.path}: column {column.header!r} states no unit, so it is not used")
+            table.account.leave_out_column(column.position, "states no unit")
+        else:
+            example = table.reading.column_hint(**{role: f"{table.name_for(column)} {'dBm' if haps else 'nJ'}"})
+            raise InputError(f"{table.path}: column {column.header!r} needs a unit, as in {example}")
+    return amounts
 
 
 def _amounts(table: Table, found: Found, name: str) -> dict[str, Floats]:
@@ -150,10 +226,33 @@ def _check_angles(table: Table, position: Floats, columns: list[Found], in_degre
         warn(f"{table.path}: all nodes are within 10 cm; if these are degrees, name the columns lon and lat")
 
 
-def _ids(table: Table, found: Found | None, prefix: str) -> list[str]:
+def _id_column(table: Table, by_name: Found | None, known_ids: Collection[str]) -> Found | None:
+    """The column with a usual header for ids; or else pandas' index, or one that names what the rows are."""
+    distinct = [
+        Found(i, table.header[i] or str(i + 1), None, None)
+        for i in table.unclaimed
+        if "" not in (cells := table.cells(i)) and len(set(cells)) == len(cells)
+    ]
+    candidates = [by_name] if by_name else []
+    for hit in distinct:
+        header, cells = table.header[hit.position], table.cells(hit.position)
+        is_index = hit.position == 0 and re.fullmatch(r"|index|Unnamed: 0", header) and not counts_up(cells)
+        is_text = not all(map(is_amount, cells))
+        if is_index or name_words(header) & (_ID_WORDS if is_text else {"id", "name"}):
+            candidates.append(hit)
+    for hit in [*candidates, *distinct] if known_ids else ():
+        if set(known_ids) <= set(table.cells(hit.position)):
+            return hit
+    names_by_order = bool(known_ids) and all(re.fullmatch(r"u\d+", name) for name in known_ids)
+    return by_name if names_by_order else next(iter(candidates), None)
+
+
+def _ids(table: Table, found: Found | None, haps: bool) -> list[str]:
     if found is None:
+        prefix = "h" if haps else "u"
         warn(f"{table.path}: has no id column, so its rows are named {prefix}0, {prefix}1, ...")
         return [f"{prefix}{i}" for i in range(len(table.rows))]
+    table.use(found, "id")
     first: dict[str, int] = {}
     for i, name in enumerate(table.texts(found, nodes=True)):
         if first.setdefault(name, i) != i:

@@ -1,15 +1,14 @@
 """The one place where a user's file becomes bytes and text."""
 
 import codecs
-import gzip
+import importlib
 import io
 import os
 import re
-import zlib
 from pathlib import Path
 
 from simulator.base import limits
-from simulator.base.errors import InputError, warn
+from simulator.base.errors import InputError, listed, unknown, warn
 from simulator.base.output import PathLike
 from simulator.base.text import UNDECODED
 
@@ -20,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -27,10 +27,25 @@ def is_matlab(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".mat"
 
 
+def is_array_file(path: PathLike) -> bool:
+    return split_member(path)[0].suffix.lower() in (".npy", ".npz", ".mat")
+
+
 def split_member(path: PathLike) -> tuple[Path, str | None]:
     """A file and what is named in it, from book.xlsx:Sheet, data.npz:name or data.mat:name."""
     match = re.fullmatch(r"(.*\.(?:xls[xm]|np[yz]|mat)):([^/\\]+)", str(path), re.IGNORECASE | re.DOTALL)
     return (Path(match[1]), match[2]) if match and not os.path.exists(path) else (Path(path), None)  # noqa: PTH110
+
+
+def the_one(name: str | None, names: list[str], file: Path) -> str:
+    """The array that was named, or else a file's only one."""
+    if name is None and len(names) != 1:
+        raise InputError(
+            f"holds {listed(names, 12) or 'nothing'}; name one array, as in {file.name}:{[*names, 'H'][0]}"
+        )
+    if name is not None and name not in names:
+        raise unknown("array", name, names)
+    return name or names[0]
 
 
 def checked_file(path: PathLike) -> Path:
@@ -43,14 +58,18 @@ def checked_file(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+    """A file's content, unpacked if it is compressed with gzip, bzip2 or xz."""
     try:
         file, data = checked_file(path), b""
         if (size := file.stat().st_size) <= limit:
             data = file.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            size = len(data := gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1))
-    except (OSError, EOFError, zlib.error) as error:
+        for start, module in _COMPRESSIONS.items():
+            if re.match(start, data, re.DOTALL):
+                size = len(data := importlib.import_module(module).open(io.BytesIO(data)).read(limit + 1))
+                break
+    except InputError:
+        raise
+    except Exception as error:  # each decompressor has errors of its own
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if size > limit:
         raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB")

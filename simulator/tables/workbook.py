@@ -32,6 +32,8 @@ class _Layout:
     merged: dict[int, list[tuple[int, int, int]]] = field(default_factory=dict)  # first row: columns, last row
     uncomputed: dict[int, list[int]] = field(default_factory=dict)
     hidden_rows: list[int] = field(default_factory=list)
+    # The stored number of each cell that may be a time, in days: openpyxl rounds times to a millisecond.
+    days: dict[tuple[int, int], float] = field(default_factory=dict)
 
 
 class Workbook:
@@ -63,7 +65,7 @@ class Workbook:
             sheet.reset_dimensions()
             spans: list[tuple[int, int, str]] = []
             for line, cells in enumerate(itertools.islice(sheet.iter_rows(), limits.ROWS), 1):
-                texts = [_shown(cell) for cell in cells]
+                texts = [_shown(cell, layout.days.get((line, column))) for column, cell in enumerate(cells, 1)]
                 for column in layout.uncomputed.get(line, ()):
                     _put(texts, column, UNCOMPUTED)
                 for left, right, bottom in layout.merged.get(line, ()):
@@ -74,6 +76,12 @@ class Workbook:
                 for column, _, text in spans:
                     _put(texts, column, text)
                 yield line, texts
+
+    def whole_number_columns(self, name: str) -> set[int]:
+        """Those, counted from 0, with the number format "0" near the top."""
+        with self._guarded():
+            rows = itertools.islice(self._book[name].iter_rows(), 200)
+            return {i for cells in rows for i, cell in enumerate(cells) if cell.number_format == "0"}
 
     def note_hidden(self, name: str, lines: set[int]) -> None:
         if hidden := [line for line in self._layout(name).hidden_rows if line in lines]:
@@ -97,6 +105,8 @@ class Workbook:
                 node.clear()
             elif (event, tag) == ("end", "c"):
                 column = coordinate_to_tuple(place)[1] if (place := node.get("r")) else column + 1
+                if node.get("s", "0") != "0" and node.get("t", "n") == "n" and (stored := node.findtext("{*}v")):
+                    layout.days[line, column] = float(stored)
                 # A formula that gave empty text has a stored value all the same.
                 if (
                     node.find("{*}f") is not None
@@ -143,12 +153,26 @@ def _put(texts: list[str], column: int, text: str) -> None:
     texts[column - 1] = text
 
 
-def _shown(cell: Any) -> str:
+def _time_text(value: datetime.datetime | datetime.time | datetime.timedelta, days: float) -> str:
+    """A date, a time of day or a duration, with the digits below a millisecond that its stored number holds."""
+    exact_us = days * 86_400e6
+    # A date's number is good to about a microsecond, so what lies that near a round time is that time.
+    noise_us = abs(exact_us) * 3e-16
+    micros = round(exact_us, -1) if abs(exact_us - round(exact_us, -1)) <= noise_us else round(exact_us)
+    if isinstance(value, datetime.datetime):
+        whole_ms = value.microsecond // 1000
+        below_ms = (int(micros) - 1000 * whole_ms + 500_000) % 1_000_000 - 500_000
+        return str(value + datetime.timedelta(microseconds=below_ms))
+    if days < 0:
+        return f"{micros / 1e6} s"
+    seconds, fraction = divmod(int(micros), 1_000_000)
+    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}.{fraction:06d}"
+
+
+def _shown(cell: Any, days: float | None) -> str:
     value = cell.value
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds()} s"
+    if isinstance(value, datetime.datetime | datetime.time | datetime.timedelta) and days is not None:
+        return _time_text(value, days)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     before, after, shift, digits = _format(cell.number_format or "General")

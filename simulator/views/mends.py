@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from simulator.api.simulate import QUIET
-from simulator.api.validate import _scenario_of, validate_in
+from simulator.api.validate import scenario_of, validate_in
 from simulator.base.errors import InputError, InputWarning
 from simulator.base.text import counted
 from simulator.engine.judge import Violation, leading
@@ -40,7 +40,7 @@ def mend(run: Run) -> str | None:
 
 
 def _failure(run: Run) -> Failure:
-    violation, blueprint = leading(run.violations), blueprint_of(_scenario_of(run))
+    violation, blueprint = leading(run.violations), blueprint_of(scenario_of(run))
     blueprint = replace(blueprint, draws=kept_draws(run) or blueprint.draws)
     networks = itertools.chain([run.network], blueprint.later_networks(run.network, run.manifest["seed"]))
     rows = run.transmissions[run.transmissions["frame"] <= violation.frame]

@@ -8,6 +8,7 @@ import pytest
 
 import simulator
 from tests.support import assert_energy_is_conserved, plain, rows, settings, wpcn
+from tests.tables.hints import noted
 
 ONE = plain([[1e-6]], battery_j=0)
 STEPS = "time_s,power_uw\n0,1\n1,0\n2,4\n"
@@ -82,8 +83,8 @@ def test_a_replay_refuses_a_changed_trace():
 
 
 def test_dates_and_a_clock_that_runs_backwards():
-    with pytest.warns(simulator.InputWarning, match="1 negative value"):
-        scenario = traced("timestamp;Power (mW)\n2024-05-01 23:59:59;0,5\n2024-05-02 00:00:01;-1\n")
+    scenario, notes = noted(traced, "timestamp;Power (mW)\n2024-05-01 23:59:59;0,5\n2024-05-02 00:00:01;-1\n")
+    assert "1 negative value" in notes
     with pytest.warns(simulator.InputWarning):
         assert harvested_j(scenario, 9) == pytest.approx([1e-3])
     wild = "t_s,power_w\n0,1\n50,2\n2,0\n3,0\n"
@@ -100,7 +101,7 @@ def test_dates_and_a_clock_that_runs_backwards():
         ("time_s,power\n0,1\n", {}, "states no unit"),
         ("time_s,voltage_v\n0,1\n", {}, r"needs ambient\.load"),
         (STEPS, {"load": "1 kohm"}, "does not apply"),
-        ("time_s,power_w\n0,1\n1,nan\n", {}, "line 3"),
+        ("time_s,power_w\n0,1\n1,1..5\n", {}, "line 3"),
         ("time_s,power_w\n", {}, "no rows"),
         (STEPS, {"users": "u7"}, "unknown user"),
     ],

@@ -4,7 +4,6 @@ import datetime
 import io
 import re
 import struct
-import warnings
 import zlib
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import scipy.io
 
 import simulator
 from tests.support import FAULTS, plain, settings, wpcn, wpcn_json
+from tests.tables.hints import noted
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.InputWarning")
 STILL = {"fading": "none", "shadowing": 0}
@@ -22,11 +22,6 @@ STILL = {"fading": "none", "shadowing": 0}
 
 def network_from(**values):
     return simulator.load_scenario("paper", values).network()
-
-
-def noted(function, *arguments, **options):
-    with warnings.catch_warnings(record=True, action="always") as said:
-        return function(*arguments, **options), "\n".join(str(each.message) for each in said)
 
 
 def uplink_db(text, **values):
@@ -168,10 +163,10 @@ def test_capped_gains_and_the_sign_of_a_loss():
 
 
 def test_defaults_that_stand_in_for_something_written_are_announced():
-    Path("n.csv").write_text("id,x,y,z (inch),Demnad,battery_nj\nh,0,0,1,,\na,1,0,1,5,\nb,2,0,1,5,3\n")
+    Path("n.csv").write_text("id,x,y,z (rack),Demnad,battery_nj\nh,0,0,1,,\na,1,0,1,5,\nb,2,0,1,5,3\n")
     notes = noted(network_from, positions="n.csv", haps="h")[1]
     assert all(
-        part in notes for part in ("'z (inch)' is not used", "'Demnad' is not used", "1 user (a) with a blank battery")
+        part in notes for part in ("'z (rack)' is not used", "'Demnad' is not used", "1 user (a) with a blank battery")
     )
     assert "'tx_power_dbm' is not used" in uplink_db("src,dst,rssi,tx_power_dbm\na,ap,-50,14\n")[1]
     assert "rician_k has no effect" in noted(network_from, rician_k=3)[1]

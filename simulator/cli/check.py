@@ -1,0 +1,22 @@
+from simulator.cli import options
+from simulator.cli.shell import Answer
+
+
+def check(
+    target: options.Target,
+    seed: options.Seed = None,
+    set_: options.Set = None,
+    every: options.Every = False,
+    as_json: options.Json = False,
+) -> Answer:
+    """Show how each file was read and the network that results, without running."""
+    from simulator.api.job import prepare
+    from simulator.model.cautions import warn_about
+    from simulator.scenario.scenario import load_scenario
+    from simulator.views import check_sheets
+    from simulator.views.sheets import for_terminal
+
+    job = prepare(load_scenario(target, options.assignments(set_)), None, None, seed)
+    job.blueprint.require_draws(job.conditions.frames.count)
+    warn_about(job.network)
+    return Answer(lambda: for_terminal(check_sheets.overview(job, every)), lambda: check_sheets.data(job))

@@ -1,0 +1,87 @@
+"""Where a scenario's nodes and gains come from: a whole network, a site, or a generated layout."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.base import limits
+from simulator.base.arrays import Floats
+from simulator.base.errors import Clash
+from simulator.model.channel import Channel
+from simulator.model.deployment import Layout
+from simulator.model.draws import Draws
+from simulator.model.network import Network
+from simulator.model.site import Site
+from simulator.scenario.clashes import LAYOUT_KEYS, yielding
+from simulator.scenario.keys import Section, short
+from simulator.scenario.settings import Settings
+
+_SITE_KEYS = ("site.positions", "links.file", "links.uplink")
+_PATH_LOSS = ("reference_loss_db", "reference_distance_m", "exponent", "shadowing_db")
+# Measured gains hold their antennas and their fading already. What was assumed for a model of them goes with it.
+_LINK_BUDGET = (*_PATH_LOSS, "hap_antenna_gain_db", "user_antenna_gain_db", "fading")
+
+
+class Source(NamedTuple):
+    """`channel` is None where gains are kept as given. `hap_power_w` is each HAP's own, NaN for none."""
+
+    place: Layout | Site
+    channel: Channel | None
+    user_ids: tuple[str, ...]
+    hap_ids: tuple[str, ...]
+    hap_power_w: Floats | None = None
+    harvester_names: Sequence[str] = ()
+    draws: Draws | None = None
+
+
+def source_of(given: Settings, fixed: Network | None) -> Source:
+    """`fixed` is a whole network, to which only the keys that were set apply."""
+    if fixed is not None:
+        for section, keys in (("layout", LAYOUT_KEYS), ("site", _SITE_KEYS), ("links", _SITE_KEYS), ("channel", ())):
+            _refuse(given, section, "a network file, which keeps its gains", ["network"], keys)
+        gains = np.array([fixed.uplink_gain, fixed.downlink_gain])
+        site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
+        own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
+        return Source(site, None, fixed.user_ids, fixed.hap_ids, own_power_w)
+    if given.site.positions or given.links.file or given.links.uplink:
+        return _from_site(given)
+    for section in ("site", "links"):
+        _refuse(given, section, "a generated layout; give site.positions or links.file", LAYOUT_KEYS)
+    layout = Layout(**dict(given.layout))
+    limits.network_size(layout.cells * layout.users_per_cell, layout.cells)
+    with yielding(["layout.radius", "layout.spacing"], ["layout"]):
+        layout.check()
+    users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
+    return Source(layout, Channel(**dict(given.channel)), users, tuple(f"h{k}" for k in range(layout.cells)))
+
+
+def _from_site(given: Settings) -> Source:
+    from simulator.scenario.site import load_site  # with all its readers, which a layout does without
+
+    _refuse(given, "layout", "a site", _SITE_KEYS, LAYOUT_KEYS)
+    channel, measured = given.channel, ["links.file", "links.uplink"]
+    if not (is_measured := bool(given.links.file or given.links.uplink)):
+        _refuse(given, "links", "a site without links.file or links.uplink", ["site.positions"])
+    for field in sorted(channel.model_fields_set.intersection(_PATH_LOSS)) if is_measured else ():
+        budget = [f"channel.{short(name)}" for name in _LINK_BUDGET]
+        raise Clash(f"channel.{short(field)} does not apply to measured links", budget, measured)
+    antenna_gain = 10 ** ((channel.hap_antenna_gain_db + channel.user_antenna_gain_db) / 10)
+    site, own_power_w, harvester_names, draws = load_site(given.site, given.links, antenna_gain)
+    fades = "fading" in channel.model_fields_set
+    if fades and draws is not None and channel.fading != "none":
+        message = "channel.fading does not apply to links with a frame axis, which bring their own"
+        raise Clash(message, ["channel.fading"], ["links"])
+    model = Channel(**dict(channel)) if not is_measured or (fades and draws is None) else None
+    return Source(site, model, site.user_ids, site.hap_ids, own_power_w, harvester_names, draws)
+
+
+def _refuse(given: Settings, name: str, what: str, rivals: Sequence[str], deciding: Sequence[str] = ()) -> None:
+    """A key of a section that would have no effect is a mistake, unless it was only handed down.
+
+    If one of the `deciding` keys was stated and the rivals were handed down, it is they that give way.
+    """
+    section: Section = getattr(given, name)
+    for field in sorted(section.model_fields_set):
+        message = f"{name}.{short(field)} does not apply to {what}"
+        raise Clash(message, [name], rivals, or_else=Clash(message, rivals, deciding, aloud=True))
