@@ -49,6 +49,13 @@ EVERYTHING = FORESEEN | {
         {"file": FAULTS / "cloud.csv", "at_end": at_end, "kind": kind}
         for at_end in ("hold", "repeat", "zero", "stop")
         for kind in ("dc", "rf")
+    ]
+    + [
+        {"file": FAULTS / "sun.csv", "area": "1 cm2", "efficiency": "10 %", "sample_period": "0.3 ms"},
+        *(
+            {"file": FAULTS / "nodes-log.csv", "series": {"u5": "door"}, "longest_hold": "1 ms", "at_end": at_end}
+            for at_end in ("hold", "repeat", "zero")
+        ),
     ],
     "control.estimate_error": [2],
     "control.estimate_age_frames": [1],
