@@ -15,6 +15,7 @@ import scipy.io
 import simulator
 from simulator.base import limits
 from tests.support import SMALL_FLAGS, settings, wpcn, wpcn_json
+from tests.tables.hints import FILES, outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.InputWarning")
 # Full batteries, so that one frame's length does not depend on the frame before.
@@ -33,6 +34,13 @@ def network_from(**values):
     return simulator.load_scenario("paper", values).network()
 
 
+class Structs:
+    """An array of structs, from a dict for each."""
+
+    def __init__(self, *each):
+        self.each = each
+
+
 def save_v73(path, **variables):
     """As MATLAB lays it out: a header of 512 bytes, axes reversed, complex numbers as pairs."""
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -43,6 +51,13 @@ def save_v73(path, **variables):
                 node, kind = group.create_group(name), b"struct"
                 for key, item in value.items():
                     put(node, key, item)
+            elif isinstance(value, Structs):
+                node, kind = group.create_group(name), b"struct"
+                for key in value.each[0]:
+                    items = [
+                        [put(file.require_group("#refs#"), f"{key}{i}", s[key]).ref] for i, s in enumerate(value.each)
+                    ]
+                    node.create_dataset(key, data=np.array(items, h5py.ref_dtype))
             elif isinstance(value, str):
                 node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), b"char"
             elif isinstance(value, tuple):
@@ -89,6 +104,58 @@ def test_a_network_in_a_version_7_3_file():
     network = simulator.load_network("n.mat")
     assert (network.user_ids, network.cell.tolist()) == (("a", "bü", "c"), [0, 1, 0])
     assert network.harvester == simulator.LinearHarvester(0.25)
+
+
+def test_arrays_inside_structs_and_cells():
+    h = np.array([[1e-3j, 1e-4], [2e-4, 3e-3], [2e-3, 1e-4j]])
+    save_v73("v73.mat", ch=Structs(*({"coeff": row, "name": "link"} for row in h)), one={"inner": {"coeff": h}})
+    records = np.array([(row, 1.0) for row in h], [("coeff", object), ("delay", object)])
+    scipy.io.savemat("v5.mat", {"ch": records, "cells": np.fromiter(h, object), "both": np.fromiter([h, h], object)})
+    names = ["v73.mat:ch.coeff", "v73.mat:one.inner.coeff", "v73.mat:one", "v5.mat:ch.coeff", "v5.mat:cells"]
+    for name in [*names, "v5.mat:both{2}", f"{FILES}/struct.mat:ch.coeff", FILES / "struct.mat"]:
+        best_db = 10 * np.log10(network_from(uplink=name).uplink_gain.max(axis=1))
+        assert best_db == pytest.approx([-60, -50.46, -53.98], abs=0.005), name
+    assert network_from(uplink="v73.mat:ch(2).coeff").uplink_gain == pytest.approx(np.abs(h[1:2]) ** 2)
+    for name, message in (
+        ("ch", "name one, as in v5.mat:ch.coeff"),
+        ("ch.coef", "did you mean 'coeff'"),
+        ("ch(4)", "no entry 4"),
+    ):
+        with pytest.raises(simulator.InputError, match=re.escape(message)):
+            network_from(uplink=f"v5.mat:{name}")
+
+
+@pytest.mark.parametrize(("name", "levels_db"), [("paths", [-40, -56.99]), ("padded-paths", [-58.24, -70, -63.70])])
+@pytest.mark.parametrize("keys", [{}, {"pick.path": "sum"}])
+def test_paths_add(name, levels_db, keys):
+    gains = simulator.load_scenario(FILES / f"{name}.toml", keys).network().uplink_gain
+    assert 10 * np.log10(gains[:, 0]) == pytest.approx(levels_db, abs=0.005)
+
+
+def test_complex_paths_add_in_power_or_in_phase_and_padding_is_skipped():
+    np.save("h.npy", [[1e-3, 1e-3 + 0j, np.nan]])
+    gains = outcomes(lambda keys: network_from(uplink="h.npy", axes="user,path", **keys).uplink_gain.item(), {})
+    assert gains == pytest.approx([2e-6, 4e-6])
+    assert network_from(uplink="h.npy", axes="user,tone", pick={"tone": "mean"}).uplink_gain == pytest.approx(1e-6)
+
+
+@pytest.mark.parametrize("mark", [0, 127])
+def test_a_mark_in_an_array_of_db_is_not_heard_as_in_a_table(mark):
+    levels_db = np.array([[-60.0, mark], [mark, -70], [-50, -80]])
+    np.save("h.npy", levels_db)
+    np.savetxt("h.csv", levels_db)
+    for name in ("h.npy", "h.csv"):
+        gains = network_from(uplink=name, missing="zero").uplink_gain
+        np.testing.assert_allclose(gains, [[1e-6, 0], [0, 1e-7], [1e-5, 1e-8]])
+    np.save("h.npy", levels_db)
+    means = network_from(uplink="h.npy", axes="user,tone", pick={"tone": "mean"}, not_heard=mark).uplink_gain
+    np.testing.assert_allclose(means[:2, 0], [1e-6, 1e-7])
+
+
+@pytest.mark.parametrize("shape", [(3,), (2, 3, 2), (2, 3, 2, 4)])
+def test_the_hint_for_an_arrays_axes_works(shape):
+    np.save("h.npy", np.full(shape, 1e-6))
+    assert outcomes(lambda keys: len(network_from(uplink="h.npy", **keys).user_ids), {})[0] == 3
 
 
 def test_subcarriers_are_picked_or_averaged_in_power_and_antennas_picked():
