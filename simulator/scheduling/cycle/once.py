@@ -33,9 +33,11 @@ def once_each(
 
     def best_for(rows: Records) -> tuple[float, Layout | None]:
         def period_s(lit_s: float) -> float:
-            # A budget that goes unspent counts too, or the search would lose its way where P_max makes all alike.
-            layout = laid_out(rows, lit_s)
-            return max(layout.period_s, lit_s + (not radiate) * layout.length_s.sum()) if layout else math.inf
+            if not (layout := laid_out(rows, lit_s)):
+                return math.inf
+            # Delays make the range so wide that P_max flattens most of it. An unspent budget gives it a slope again.
+            budgeted_s = lit_s + (not radiate) * float(layout.length_s.sum())
+            return max(layout.period_s, budgeted_s) if goal.delay_s else layout.period_s
 
         lit_s = least_of(period_s, 3 * known.period_s, 1e-6)
         return lit_s, laid_out(rows, lit_s)

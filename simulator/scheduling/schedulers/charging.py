@@ -16,16 +16,11 @@ from simulator.scheduling.decisions import Infeasible, Slot
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.schedulers.improve import heuristic, improve
-from simulator.scheduling.schedulers.planners import slot_by_slot
+from simulator.scheduling.schedulers.planners import done_by, linear_after_charging, slot_by_slot, slots_of
 from simulator.scheduling.state import State, drains_of, exposed_in, keeping, kept_j, links_of, with_delay, with_energy
 
 # The share of a plan's length that must be at stake before other charging times are tried for it.
 _WORTH_RETIMING = 1e-2
-
-
-def linear_after_charging(state: State) -> bool:
-    """Whether batteries do just what `charged` says: no later delay charges, and nobody must outlast a pause."""
-    return state.duplex != "half" or not (links_of(state).delay_s or exposed_in(state))
 
 
 def charged(state: State, charge_s: float, paused_s: float | None = None) -> State:
@@ -101,10 +96,6 @@ def least_of(cost: Callable[[float], float], most: float, precision: float) -> f
     return best[1]
 
 
-def slots_of(rows: Records) -> list[Records]:
-    return np.split(rows, np.flatnonzero(np.diff(rows["slot"])) + 1) if len(rows) else []
-
-
 def neediest_last(state: State, slots: list[Records]) -> list[Records]:
     """The slots by how long their senders must charge, so that earlier slots' delays do some of that."""
     users = links_of(state).users
@@ -116,11 +107,6 @@ def neediest_last(state: State, slots: list[Records]) -> list[Records]:
         return float((short_j / own["idle_w"]).max()) if (own["idle_w"] > 0).all() else -math.inf
 
     return sorted(slots, key=charge_s)
-
-
-def done_by(rows: Records, due_s: float) -> Records:
-    """The slots that end by then."""
-    return rows[: sum(len(slot) for slot in slots_of(rows) if rows_length_s(slot) <= due_s)]
 
 
 def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records], drafted_s: float) -> Records:

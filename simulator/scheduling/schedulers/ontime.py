@@ -10,16 +10,15 @@ from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
 from simulator.scheduling.power.links import ROW, rows_length_s
-from simulator.scheduling.schedulers.charging import (
-    charge_first,
-    charged,
+from simulator.scheduling.schedulers.charging import charge_first, charged, neediest_last
+from simulator.scheduling.schedulers.layouts import by_rank
+from simulator.scheduling.schedulers.planners import (
+    as_it_stands,
     done_by,
     linear_after_charging,
-    neediest_last,
+    slot_by_slot,
     slots_of,
 )
-from simulator.scheduling.schedulers.layouts import by_rank
-from simulator.scheduling.schedulers.planners import as_it_stands, slot_by_slot
 from simulator.scheduling.schedulers.search import Search
 from simulator.scheduling.schedulers.selection import EXACT_USERS, merit, select
 from simulator.scheduling.schedulers.stepwise import MOST_USERS, stepwise

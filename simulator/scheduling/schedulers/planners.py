@@ -47,6 +47,9 @@ class BuiltIn(Planner):
 
     def _rank(self, state: State, rows: Records) -> tuple[float, bool, float]:
         """Of plans that serve equally many, one whose pauses no battery is too small for comes first."""
+        if not linear_after_charging(in_mode(state, False)):
+            # The plan with pauses may then end at the deadline, so the other counts only as far as that too.
+            rows = done_by(rows, state.time_left_s * (1 + 1e-12))
         (served, brevity), batteries = self.worth(state, rows), exposed_in(state)
         return served, not batteries or rows["duration_s"].max(initial=0.0) <= batteries.longest_bridge_s, brevity
 
@@ -145,6 +148,20 @@ class Optimiser(BuiltIn):
         slot = self._timed(state)
         over_s = state.time_s + end_s(slot) if isinstance(slot, Slot) else math.inf
         return slot if math.isclose(over_s, self._planned_at_s + rows_length_s(self._next()), rel_tol=0.01) else None
+
+
+def linear_after_charging(state: State) -> bool:
+    """Whether batteries need only one charge, at the start: no later delay charges, and nobody must outlast a pause."""
+    return state.duplex != "half" or not (links_of(state).delay_s or exposed_in(state))
+
+
+def slots_of(rows: Records) -> list[Records]:
+    return np.split(rows, np.flatnonzero(np.diff(rows["slot"])) + 1) if len(rows) else []
+
+
+def done_by(rows: Records, due_s: float) -> Records:
+    """The slots that end by then."""
+    return rows[: sum(len(slot) for slot in slots_of(rows) if rows_length_s(slot) <= due_s)]
 
 
 def as_it_stands(state: State, rows: Records) -> Slot | None:
