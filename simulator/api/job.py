@@ -7,7 +7,7 @@ from simulator.base.errors import located
 from simulator.base.seeds import checked_seed
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network
-from simulator.model.radio import levels_of
+from simulator.model.radio import checked_rate, levels_of
 from simulator.scheduling.catalogue import Choice, SchedulerLike, choose
 
 if TYPE_CHECKING:
@@ -54,12 +54,23 @@ def prepare(
 
     blueprint = blueprint_of(target)
     keys = blueprint.settings.run
-    default = keys.scheduler if "scheduler" in keys.model_fields_set else _USUAL.get(rate or keys.rate, "psa")
-    choice = choose(default if scheduler is None else scheduler)
+    choice = _own_scheduler(blueprint, rate) if scheduler is None else choose(scheduler)
     if rate is None and (scheduler is None or getattr(choice.source, "rate", None) is None):
-        rate = keys.rate
+        # A bound, a cycle or an agent takes the place of the scenario's scheduler, and so its rate too.
+        rate = blueprint.rate if choice.source is None else keys.rate
     seed = blueprint.seed(seed)
     effort = keys.effort if effort is None else effort
     with located(blueprint.name):
         levels_of(blueprint.radio, rate or "continuous")
     return Job(blueprint, blueprint.network(seed), blueprint.conditions, choice, choice.rate(rate), seed, effort)
+
+
+def _own_scheduler(blueprint: "Blueprint", rate: str | None) -> Choice:
+    """The scenario's. One that was only handed down gives way to a rate that it cannot serve."""
+    keys, rate = blueprint.settings.run, rate and checked_rate(rate)
+    if "scheduler" in keys.model_fields_set:
+        own = choose(keys.scheduler)
+        serves = not rate or getattr(own.source, "rate", None) in (None, rate)
+        if serves or ("run", "scheduler") not in blueprint.handed_down:
+            return own
+    return choose(_USUAL.get(rate or keys.rate, "psa"))

@@ -121,7 +121,7 @@ def validate_in(
         with accounting() as files:
             rows = read_schedule(schedule_reading(schedule, FLAGS if reading else ARGUMENTS, **reading or {}), network)
         blueprint = replace(blueprint, files=[*blueprint.files, *files])
-    rate = rate or rows.rate or blueprint.settings.run.rate
+    rate = rate or rows.rate or blueprint.rate
     if rate is None:
         raise InputError(f"{name}: say which rate model it was made for: --rate constant, continuous or table")
     frames = blueprint.conditions.frames

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from simulator.base.errors import InputError, listed
 from simulator.model.radio import RATES, checked_rate
+from simulator.scenario.blueprint import Blueprint
 from simulator.scheduling.catalogue import Choice, SchedulerLike, choose
 
 BOUND = "bound"
@@ -17,6 +18,11 @@ class Entrant(NamedTuple):
     label: str
     choice: Choice
     rate: str | None
+
+    def rate_in(self, blueprint: Blueprint) -> str:
+        """The bound is for the scenario's own scheduler, and so at that one's rate."""
+        own = blueprint.rate if self.choice.source is None else blueprint.settings.run.rate
+        return self.rate or own or "continuous"
 
 
 def entrants_of(schedulers: Schedulers, rate: str | None) -> tuple[Entrant, ...]:

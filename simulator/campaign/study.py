@@ -73,7 +73,7 @@ class Study:
         like_for_like: bool,
     ) -> None:
         self.entrants, blueprint = entrants_of(schedulers, rate), blueprint_of(scenario)
-        rates = {each.rate or blueprint.settings.run.rate or "continuous" for each in self.entrants}
+        rates = {each.rate_in(blueprint) for each in self.entrants}
         if like_for_like and ("constant" in rates or len(rates) > 1):
             scenario = scenario.with_values({"run.like_for_like": True})
         grid: dict[str, list[object]] = {
@@ -107,6 +107,7 @@ class Study:
             "target": blueprint.name,
             "changes": [[key, as_text(value)] for key, value in blueprint.changes],
             "scenario": blueprint.to_dict(),
+            "files": list(blueprint.files),
             "vary": {key: list(map(as_text, values)) for key, values in grid.items()},
             "schedulers": {entrant.label: entrant.choice.name for entrant in self.entrants},
             "columns": self.columns,
@@ -168,7 +169,7 @@ class Study:
     @property
     def rates(self) -> list[str]:
         """Each scheduler's at the first grid point."""
-        return [each.rate or self.points[0].blueprint.settings.run.rate or "continuous" for each in self.entrants]
+        return [each.rate_in(self.points[0].blueprint) for each in self.entrants]
 
     def _realized(self, point: int, realization: int) -> tuple[Blueprint, int]:
         blueprint = self.points[point].blueprint
@@ -182,8 +183,8 @@ class Study:
         (blueprint, seed), values = self._realized(index, realization), self.points[index].values
         draw, keys, network = [blueprint.first_draw] if self._draws_each else [], blueprint.settings.run, None
         rows, done = [], []
-        for label, choice, rate in self.entrants:
-            rate, cause = rate or keys.rate or "continuous", ""
+        for entrant in self.entrants:
+            label, choice, rate, cause = entrant.label, entrant.choice, entrant.rate_in(blueprint), ""
             try:
                 network = network or blueprint.network(seed)
                 job = Job(blueprint, network, blueprint.conditions, choice, rate, seed, keys.effort)

@@ -26,13 +26,10 @@ from simulator.scenario.harvest import ambient_of, harvesters_of
 from simulator.scenario.keys import explained, is_default, short
 from simulator.scenario.overrides import key_path, with_value
 from simulator.scenario.precedence import Keys, dotted
-from simulator.scenario.settings import RANGE, Settings, Spread
+from simulator.scenario.settings import RANGE, RATE_OF, Settings, Spread
 from simulator.scenario.sources import source_of
 from simulator.storage.networks import load_network
 from simulator.tables.account import accounting
-
-# The rate models that the paper's schedulers are for.
-_RATE_OF = {"crsa": "constant", "psa": "continuous", "mpa": "continuous", "mcns": "continuous"}
 
 
 def assemble(
@@ -64,9 +61,8 @@ def assemble(
             except Clash as clash:
                 keys = _settled(keys, clash, replaced)
         _note_doubtful(given, keys)
-        return Blueprint(
-            name, raw, changes, fixed, function, given, **parts, files=[*keys.files, *files], replaced=replaced
-        )
+        parts |= {"files": [*keys.files, *files], "replaced": replaced, "handed_down": frozenset(keys.depths)}
+        return Blueprint(name, raw, changes, fixed, function, given, **parts)
 
 
 def _settled(keys: Keys, clash: Clash, replaced: dict[str, str]) -> Keys:
@@ -85,7 +81,7 @@ def _overridden(given: Settings) -> Iterator[Clash]:
     """Keys of which one would silently win. That is no error, but it must be the one that was stated."""
     if given.radio.self_interference_power_w is not None:
         yield Clash("", ["radio.self_interference_power"], ["radio.self_interference"])
-    if given.run.rate not in (None, _RATE_OF.get(given.run.scheduler, given.run.rate)):
+    if given.run.rate not in (None, RATE_OF.get(given.run.scheduler, given.run.rate)):
         yield Clash.among("", "run.scheduler", "run.rate")
 
 

@@ -24,7 +24,8 @@ from simulator.model.network import Network
 from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
 from simulator.scenario.keys import Stated
-from simulator.scenario.settings import Settings, Spread
+from simulator.scenario.precedence import KeyPath
+from simulator.scenario.settings import RATE_OF, Settings, Spread
 from simulator.tables.account import Entry
 
 
@@ -54,6 +55,13 @@ class Blueprint:
     # The account of each file that was read, and for each key that was handed down in vain, the key that replaced it.
     files: Sequence[Entry] = ()
     replaced: Mapping[str, str] = field(default_factory=dict)
+    handed_down: frozenset[KeyPath] = frozenset()
+
+    @property
+    def rate(self) -> str | None:
+        """The scenario's own rate model: the stated one, or that of its stated scheduler."""
+        keys = self.settings.run
+        return keys.rate or (RATE_OF.get(keys.scheduler) if "scheduler" in keys.model_fields_set else None)
 
     def seed(self, asked: int | None) -> int:
         return self.settings.run.seed if asked is None else checked_seed(asked)

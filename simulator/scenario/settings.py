@@ -16,6 +16,8 @@ from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, 
 VERSION = 1
 RANGE = "a range is { min = ..., max = ... }, with min at most max"
 DRAINS = ("leakage_w", "sleep_power_w", "circuit_power_w")
+# The rate model that each of the paper's schedulers is for.
+RATE_OF = {"crsa": "constant", "psa": "continuous", "mpa": "continuous", "mcns": "continuous"}
 _TINY = limits.SMALLEST
 
 
