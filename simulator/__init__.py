@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from simulator.base.errors import InputError, InputWarning, SchedulerError
     from simulator.campaign.campaign import Campaign, load_campaign
     from simulator.campaign.sweep import sweep
-    from simulator.engine.judge import Violation
+    from simulator.engine.books.judge import Violation
     from simulator.learning.making import make_env
     from simulator.model.fitting import HarvesterFit, fit_harvester
     from simulator.model.harvester import LinearHarvester, LogisticHarvester, TableHarvester

@@ -45,7 +45,7 @@ def plan_job(job: Job) -> Schedule:
     scheduler = job.choice.start(job.seed, job.effort)
     if isinstance(scheduler, Planner) and can_plan_ahead(job.network, job.conditions):
         return as_schedule(job.network, job.rate, *plan_ahead(job.network, scheduler, job.rate, job.conditions))
-    from simulator.engine.rehearsal import rehearse
+    from simulator.engine.control.rehearsal import rehearse
 
     return rehearse(job.network, scheduler, job.choice.name, job.rate, job.conditions)
 

@@ -11,8 +11,8 @@ from simulator.api.job import Job, prepare
 from simulator.base.output import PathLike
 from simulator.base.progress import report
 from simulator.base.version import VERSION
-from simulator.engine.controller import Controller, SchedulingController
-from simulator.engine.recorder import Recorder
+from simulator.engine.books.recorder import Recorder
+from simulator.engine.control.controller import Controller, SchedulingController
 from simulator.engine.world import TOLERANCE, World
 from simulator.model.cautions import warn_about
 from simulator.model.schedule import Schedule

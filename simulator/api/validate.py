@@ -16,7 +16,7 @@ from simulator.base.arrays import Floats, require_amount
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.base.output import PathLike
 from simulator.base.units import show
-from simulator.engine.replay import ReplayController
+from simulator.engine.control.replay import ReplayController
 from simulator.engine.world import TOLERANCE, World
 from simulator.model.cautions import warn_about
 from simulator.model.conditions import Conditions

@@ -14,7 +14,7 @@ from simulator.base.output import PathLike
 from simulator.base.text import command_line
 from simulator.campaign import statistics
 from simulator.campaign.store import RESULTS, read_campaign_manifest
-from simulator.engine.outcome import REPORTS
+from simulator.engine.books.outcome import REPORTS
 from simulator.storage.manifest import require
 
 if TYPE_CHECKING:

@@ -22,9 +22,9 @@ from simulator.campaign import identity, repeats
 from simulator.campaign.entrants import Schedulers, entrants_of
 from simulator.campaign.grid import grid_points
 from simulator.campaign.own_code import fingerprint
-from simulator.engine.audit import faults
-from simulator.engine.outcome import REPORTS
-from simulator.engine.schema import AGES
+from simulator.engine.books.audit import faults
+from simulator.engine.books.outcome import REPORTS
+from simulator.engine.books.schema import AGES
 from simulator.engine.world import TOLERANCE
 from simulator.model.cautions import warn_about
 from simulator.model.harvester import MODELS

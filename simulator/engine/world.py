@@ -9,18 +9,18 @@ import simpy
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, unknown
 from simulator.base.seeds import stream
-from simulator.engine.battery import Battery
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
+from simulator.engine.air.medium import Medium
+from simulator.engine.books.judge import Judge
+from simulator.engine.books.metrics import Totals
+from simulator.engine.books.misses import Misses
+from simulator.engine.books.recorder import Recorder
 from simulator.engine.clock import TICK_S, Clock, ticks, typed
-from simulator.engine.hap import Hap, Pauses
-from simulator.engine.judge import Judge
-from simulator.engine.medium import Medium
-from simulator.engine.metrics import Totals
-from simulator.engine.misses import Misses
-from simulator.engine.recorder import Recorder
-from simulator.engine.source import Source
-from simulator.engine.traffic import Queue, arrivals
-from simulator.engine.user import User
+from simulator.engine.nodes.battery import Battery
+from simulator.engine.nodes.hap import Hap, Pauses
+from simulator.engine.nodes.source import Source
+from simulator.engine.nodes.traffic import Queue, arrivals
+from simulator.engine.nodes.user import User
 from simulator.model.ambient import Income, income_of
 from simulator.model.conditions import Conditions
 from simulator.model.hardware import PerUser

@@ -11,7 +11,7 @@ from simulator.api.job import prepare
 from simulator.api.simulate import Output, Simulation
 from simulator.base.arrays import Ints
 from simulator.base.errors import InputError, chosen
-from simulator.engine.controller import Deciding, SchedulingController
+from simulator.engine.control.controller import Deciding, SchedulingController
 from simulator.engine.world import World
 from simulator.learning.policy import Policy
 from simulator.learning.rewards import SCORES, Reward

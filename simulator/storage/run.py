@@ -13,10 +13,10 @@ from simulator.base.errors import InputError, located
 from simulator.base.notebook import Shown
 from simulator.base.output import PathLike
 from simulator.base.text import printable
-from simulator.engine.judge import Violation, leading
-from simulator.engine.outcome import REPORTS, Outcome, ruling
-from simulator.engine.recorder import Recorder, Rows
-from simulator.engine.schema import AGES, TABLES
+from simulator.engine.books.judge import Violation, leading
+from simulator.engine.books.outcome import REPORTS, Outcome, ruling
+from simulator.engine.books.recorder import Recorder, Rows
+from simulator.engine.books.schema import AGES, TABLES
 from simulator.model.draws import Draws
 from simulator.model.network import Network
 from simulator.model.radio import RATES

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engine.schema import TABLES
+from simulator.engine.books.schema import TABLES
 from simulator.model.hardware import Hardware
 from simulator.model.schedule import COLUMNS, FRAME_COLUMNS
 

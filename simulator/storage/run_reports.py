@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simulator.base.seeds import stream
-from simulator.engine.outcome import REPORTS
-from simulator.engine.traffic import arrivals
+from simulator.engine.books.outcome import REPORTS
+from simulator.engine.nodes.traffic import arrivals
 from simulator.model.conditions import Frames
 from simulator.model.network import Network
 from simulator.model.schedule import Unserved

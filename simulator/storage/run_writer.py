@@ -10,8 +10,8 @@ from typing import Any
 from simulator.base import output
 from simulator.base.errors import InputError
 from simulator.base.output import csv_text, json_text, write_whole
-from simulator.engine.recorder import Rows
-from simulator.engine.schema import TABLES
+from simulator.engine.books.recorder import Rows
+from simulator.engine.books.schema import TABLES
 from simulator.model.draws import Draws
 from simulator.model.network import Network
 from simulator.storage.manifest import read_manifest

@@ -6,7 +6,7 @@ import pandas as pd
 
 from simulator.base.text import counted
 from simulator.campaign.campaign import Campaign, point_labels
-from simulator.engine.outcome import REPORTS, Outcome, brown_outs_text, ruling
+from simulator.engine.books.outcome import REPORTS, Outcome, brown_outs_text, ruling
 from simulator.views.sheets import Sheet
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.base.units import show
-from simulator.engine.judge import Violation
+from simulator.engine.books.judge import Violation
 from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network

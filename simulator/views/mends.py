@@ -10,7 +10,7 @@ from simulator.api.simulate import QUIET
 from simulator.api.validate import scenario_of, validate_in
 from simulator.base.errors import InputError, InputWarning
 from simulator.base.text import counted
-from simulator.engine.judge import Violation, leading
+from simulator.engine.books.judge import Violation, leading
 from simulator.model.schedule import ALL_COLUMNS, Schedule
 from simulator.scenario.scenario import blueprint_of
 from simulator.storage.run import Run, kept_draws

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.base.output import PathLike, json_text, write_whole
 from simulator.base.units import decibels
-from simulator.engine.judge import leading
+from simulator.engine.books.judge import leading
 from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_sheets, campaign_verdict, gallery, run_figures, run_sheets, summary, verdict

@@ -5,8 +5,8 @@ from typing import Any
 
 from simulator.base.text import counted
 from simulator.base.units import show
-from simulator.engine.judge import Violation, leading
-from simulator.engine.outcome import REPORTS, Outcome, ruling
+from simulator.engine.books.judge import Violation, leading
+from simulator.engine.books.outcome import REPORTS, Outcome, ruling
 from simulator.storage.run import Run
 
 _FEW = 8

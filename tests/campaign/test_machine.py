@@ -125,7 +125,7 @@ def test_a_resume_tries_error_rows_again(killed, monkeypatch):
 
 
 def test_a_damaged_compile_cache_is_rebuilt():
-    code = "from simulator.engine.audit import faults; import simulator as s, numpy as n\n"
+    code = "from simulator.engine.books.audit import faults; import simulator as s, numpy as n\n"
     code += "from simulator.scheduling.power.links import ROW\n"
     code += "print(faults(s.Network.from_arrays([[1e-6]]), 'constant', n.empty(0, ROW), {}, 0.0))"
     env = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").resolve())}

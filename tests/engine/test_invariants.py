@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 import simulator
-from simulator.engine.audit import faults
+from simulator.engine.books.audit import faults
 from simulator.scheduling.power.links import ROW
 from tests.support import SCHEDULERS, assert_energy_is_conserved, networks, plain, reference
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import simulator
-from simulator.engine.outcome import REPORTS
+from simulator.engine.books.outcome import REPORTS
 from simulator.storage import run_manifest, run_writer
 from tests.support import EXAMPLES, ROOT, SMALL, SMALL_FLAGS, folder_bytes, wpcn, wpcn_json
 

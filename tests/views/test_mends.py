@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import simulator
 from simulator.base.units import parse_quantity
-from simulator.engine.judge import leading
+from simulator.engine.books.judge import leading
 from simulator.views.mends import mend
 from tests.mixes import HARDWARE, scenarios
 from tests.support import EXAMPLES, plain, rows, wpcn, wpcn_json

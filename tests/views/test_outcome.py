@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import simulator
-from simulator.engine.outcome import REPORTS
+from simulator.engine.books.outcome import REPORTS
 from tests.mixes import EVERYTHING, scenarios
 from tests.support import ROOT, plain, wpcn, wpcn_json
 

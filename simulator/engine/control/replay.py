@@ -11,9 +11,9 @@ import numpy as np
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed
 from simulator.base.units import show
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import CONTROL, TICK_S, ticks
-from simulator.engine.controller import Controller, Steps
+from simulator.engine.control.controller import Controller, Steps
 from simulator.engine.world import World
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit

@@ -7,10 +7,10 @@ from collections.abc import Callable, Generator
 import simpy
 
 from simulator.base.progress import report
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import CONTROL, TICK_S, ticks, typed
-from simulator.engine.knowledge import Knowledge
-from simulator.engine.reckoning import Reckoning
+from simulator.engine.control.knowledge import Knowledge
+from simulator.engine.control.reckoning import Reckoning
 from simulator.engine.world import World
 from simulator.model.radio import rate_for_bps
 from simulator.scheduling.decisions import Slot, Wait

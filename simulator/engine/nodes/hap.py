@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import FAULT, RESUME, Clock, ticks, typed
 from simulator.model.conditions import Outage
 

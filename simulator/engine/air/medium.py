@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.base.jit import kernel
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import TICK_S
 from simulator.model.network import Network
 from simulator.model.radio import levels_of

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from simulator.base.units import decibels
-from simulator.engine import metrics
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
+from simulator.engine.books import metrics
+from simulator.engine.books.judge import Violation
+from simulator.engine.books.metrics import Totals
+from simulator.engine.books.outcome import REPORTS
+from simulator.engine.books.schema import TABLES
 from simulator.engine.clock import TICK_S
-from simulator.engine.judge import Violation
-from simulator.engine.metrics import Totals
-from simulator.engine.outcome import REPORTS
-from simulator.engine.schema import TABLES
 from simulator.model.hardware import Hardware
 from simulator.model.network import Network
 from simulator.model.schedule import Unserved

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import simpy
 
-from simulator.engine.battery import Battery
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import LAST, STOP, TICK_S, Alarm, Clock, ticks
+from simulator.engine.nodes.battery import Battery
 from simulator.model.hardware import Hardware
 
 

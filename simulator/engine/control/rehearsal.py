@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.engine.controller import SchedulingController
-from simulator.engine.recorder import Recorder
+from simulator.engine.books.recorder import Recorder
+from simulator.engine.control.controller import SchedulingController
 from simulator.engine.world import TOLERANCE, World
 from simulator.model.conditions import Conditions, Frames
 from simulator.model.network import Network

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from simulator.base.units import decibels, show
-from simulator.engine.burst import Burst
+from simulator.engine.air.burst import Burst
 from simulator.engine.clock import TICK_S, ticks
 from simulator.model.network import Network
 

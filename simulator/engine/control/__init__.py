@@ -1,0 +1,1 @@
+"""Who tells users to send: a scheduler's controller, or the replay of a schedule."""
