@@ -106,7 +106,7 @@ def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: floa
     if not doubt:
         state = _servable(job)[0]
         if job.choice.name == "exact" and job.choice.built_in and len(schedule) == len(state.waiting):
-            from simulator.scheduling.schedulers.programme import PROVEN
+            from simulator.scheduling.search.programme import PROVEN
 
             return {"lower_bound_s": schedule.length_s * (1 - PROVEN), "binding": "exact", "gap": 0.0}
         doubt = _drain(state)

@@ -22,8 +22,13 @@ SchedulerLike = str | Scheduler | type[Scheduler] | Decide
 
 # Imported on demand, so that only the scheduler in use is loaded.
 BUILT_IN = {
-    **{name: f"schedulers.{name}" for name in ("crsa", "psa", "mcns", "search", "exact", "ontime")},
-    "mpa": "schedulers.psa",
+    "crsa": "paper.crsa",
+    "psa": "paper.psa",
+    "mcns": "paper.mcns",
+    "search": "search.search",
+    "exact": "search.exact",
+    "ontime": "deadlines.ontime",
+    "mpa": "paper.psa",
     "cycle": "cycle.scheduler",
 }
 

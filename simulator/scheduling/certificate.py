@@ -56,7 +56,7 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
         from simulator.scheduling.bounds.covering import covering_bound
         from simulator.scheduling.core_bound import core_bound_s
         from simulator.scheduling.group_bound import GROUP_USERS, group_bound_s
-        from simulator.scheduling.schedulers.improve import improve
+        from simulator.scheduling.search.improve import improve
 
         # A shorter known schedule leaves less time to harvest, which tightens the other bounds.
         known = improve(state, stream(0, "scheduler"), 0.2 * min(effort, 1.0))

@@ -11,7 +11,7 @@ from simulator.scheduling.admission import lone_ends_s
 from simulator.scheduling.bounds.branching import WORK, branch, can_branch
 from simulator.scheduling.bounds.covering import covering_bound, guessed_prices
 from simulator.scheduling.power.links import rows_length_s
-from simulator.scheduling.schedulers.improve import improve
+from simulator.scheduling.search.improve import improve
 from simulator.scheduling.state import State, links_of, part_of
 
 GROUP_USERS = 60

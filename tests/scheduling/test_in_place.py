@@ -10,9 +10,9 @@ from benchmarks.families import fresh
 from simulator.base import lanes
 from simulator.model.conditions import Conditions
 from simulator.scheduling.admission import admit
-from simulator.scheduling.schedulers.in_place import cooling
-from simulator.scheduling.schedulers.in_place.slots import SPARE
-from simulator.scheduling.schedulers.layouts import dealt
+from simulator.scheduling.search.in_place import cooling
+from simulator.scheduling.search.in_place.slots import SPARE
+from simulator.scheduling.search.layouts import dealt
 from simulator.scheduling.state import links_of, planning_state
 from tests.support import LEVELS
 

@@ -8,7 +8,8 @@ from benchmarks.baseline import least_powers
 from benchmarks.families import dense, fresh
 from simulator.base import progress
 from simulator.model.conditions import Conditions
-from simulator.scheduling.schedulers import planners, psa
+from simulator.scheduling import planners
+from simulator.scheduling.paper import psa
 from simulator.scheduling.state import planning_state
 from tests.support import LEVELS, settings, wpcn
 

@@ -18,9 +18,9 @@ from simulator.scheduling.bounds.branching import branch
 from simulator.scheduling.bounds.covering import guessed_prices
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers import exact
-from simulator.scheduling.schedulers.improve import heuristic
-from simulator.scheduling.schedulers.programme import optimum
+from simulator.scheduling.search import exact
+from simulator.scheduling.search.improve import heuristic
+from simulator.scheduling.search.programme import optimum
 from simulator.scheduling.state import links_of, planning_state
 from tests.support import EXPECTED, networks, plain, reference, rows
 

@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 
 import simulator
 from simulator.scenario.scenario import blueprint_of
-from simulator.scheduling.schedulers import exact
+from simulator.scheduling.search import exact
 from simulator.scheduling.state import planning_state
 from tests.support import FAULTS, REFERENCE, SCHEDULERS, networks, plain, settings, wpcn, wpcn_json
 

@@ -10,10 +10,10 @@ from simulator.scheduling.admission import admit
 from simulator.scheduling.cycle.layout import Layout, padded
 from simulator.scheduling.cycle.problem import Goal, Problem, no_modes
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers.charging import least_of
-from simulator.scheduling.schedulers.improve import heuristic, improve
-from simulator.scheduling.schedulers.layouts import by_rank
-from simulator.scheduling.schedulers.search import searched
+from simulator.scheduling.search.charging import least_of
+from simulator.scheduling.search.improve import heuristic, improve
+from simulator.scheduling.search.layouts import by_rank
+from simulator.scheduling.search.search import searched
 from simulator.scheduling.state import State, emptied, links_of, with_energy
 
 

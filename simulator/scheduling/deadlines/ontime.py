@@ -8,21 +8,21 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
+from simulator.scheduling.deadlines.selection import EXACT_USERS, merit, select
+from simulator.scheduling.deadlines.stepwise import MOST_USERS, stepwise
+from simulator.scheduling.deadlines.thrift import eased, held, joule_prices
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
-from simulator.scheduling.power.links import ROW, rows_length_s
-from simulator.scheduling.schedulers.charging import charge_first, charged, neediest_last
-from simulator.scheduling.schedulers.layouts import by_rank
-from simulator.scheduling.schedulers.planners import (
+from simulator.scheduling.planners import (
     as_it_stands,
     done_by,
     linear_after_charging,
     slot_by_slot,
     slots_of,
 )
-from simulator.scheduling.schedulers.search import Search
-from simulator.scheduling.schedulers.selection import EXACT_USERS, merit, select
-from simulator.scheduling.schedulers.stepwise import MOST_USERS, stepwise
-from simulator.scheduling.schedulers.thrift import eased, held, joule_prices
+from simulator.scheduling.power.links import ROW, rows_length_s
+from simulator.scheduling.search.charging import charge_first, charged, neediest_last
+from simulator.scheduling.search.layouts import by_rank
+from simulator.scheduling.search.search import Search
 from simulator.scheduling.state import State, drains_of, exposed_in, links_of, with_waiting
 
 # At half duplex: the shares of the time left that are tried for charging.

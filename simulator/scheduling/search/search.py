@@ -3,9 +3,9 @@
 import numpy as np
 
 from simulator.base.arrays import Records
-from simulator.scheduling.schedulers.charging import charge_first
-from simulator.scheduling.schedulers.improve import improve
-from simulator.scheduling.schedulers.planners import Optimiser
+from simulator.scheduling.planners import Optimiser
+from simulator.scheduling.search.charging import charge_first
+from simulator.scheduling.search.improve import improve
 from simulator.scheduling.state import State
 
 

@@ -9,7 +9,7 @@ from simulator.base.jit import inner, kernel
 from simulator.scheduling.power.links import ROW, SLICE, Links, rows_length_s
 from simulator.scheduling.power.memo import Memo, new_memo
 from simulator.scheduling.power.slot import span_s, timed
-from simulator.scheduling.schedulers.draft import (
+from simulator.scheduling.search.draft import (
     Draft,
     Move,
     adopt,

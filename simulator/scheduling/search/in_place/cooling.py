@@ -12,11 +12,11 @@ from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inline, kernel
 from simulator.scheduling.power.links import SLICE, Links
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers.draft import Random, uniform
-from simulator.scheduling.schedulers.in_place.chains import swap_chain
-from simulator.scheduling.schedulers.in_place.lengths import best_step_s, make_room, resize
-from simulator.scheduling.schedulers.in_place.slots import SPARE, Slots, fill_of, new_slots
-from simulator.scheduling.schedulers.in_place.swaps import Offers, new_offers, renew, swap_in_cell
+from simulator.scheduling.search.draft import Random, uniform
+from simulator.scheduling.search.in_place.chains import swap_chain
+from simulator.scheduling.search.in_place.lengths import best_step_s, make_room, resize
+from simulator.scheduling.search.in_place.slots import SPARE, Slots, fill_of, new_slots
+from simulator.scheduling.search.in_place.swaps import Offers, new_offers, renew, swap_in_cell
 
 # In a sweep: so many chains from each slot, and so many visits for each cell.
 _CHAINS, _VISITS = 2, 4

@@ -6,9 +6,9 @@ The weakest users fit no other slot as it stands, so without this they would sta
 import math
 
 from simulator.base.jit import inline, inner
-from simulator.scheduling.schedulers.draft import Random, uniform
-from simulator.scheduling.schedulers.in_place.lengths import best_step_s, make_room, resize
-from simulator.scheduling.schedulers.in_place.slots import (
+from simulator.scheduling.search.draft import Random, uniform
+from simulator.scheduling.search.in_place.lengths import best_step_s, make_room, resize
+from simulator.scheduling.search.in_place.slots import (
     SPARE,
     Slots,
     copy,

@@ -7,8 +7,8 @@ import numpy as np
 from simulator.base.arrays import Records
 from simulator.base.progress import report
 from simulator.scheduling.power.links import Links, rows_length_s
-from simulator.scheduling.schedulers.in_place.cooling import cooled, least_work
-from simulator.scheduling.schedulers.layouts import by_rank, dealt
+from simulator.scheduling.search.in_place.cooling import cooled, least_work
+from simulator.scheduling.search.layouts import by_rank, dealt
 from simulator.scheduling.state import State, links_of
 
 # This close to the bound, more work is not worth its time.

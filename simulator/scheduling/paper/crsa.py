@@ -6,12 +6,12 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inner, kernel
+from simulator.scheduling.paper.triage import hurry, last_starts, latest_end_s
+from simulator.scheduling.planners import Greedy
 from simulator.scheduling.power.energy import affordable_w, window_s
 from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import constant_need_j
 from simulator.scheduling.power.slot import write_slot
-from simulator.scheduling.schedulers.planners import Greedy
-from simulator.scheduling.schedulers.triage import hurry, last_starts, latest_end_s
 from simulator.scheduling.state import State, links_of
 
 

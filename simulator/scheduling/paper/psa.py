@@ -6,13 +6,13 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import kernel
+from simulator.scheduling.paper.triage import hurry, last_starts, latest_end_s
+from simulator.scheduling.planners import Greedy
 from simulator.scheduling.power.fba import surely_fits
 from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import fastest_s, lone_slot
 from simulator.scheduling.power.powers import LARGE
 from simulator.scheduling.power.slot import shared_slot, write_slot
-from simulator.scheduling.schedulers.planners import Greedy
-from simulator.scheduling.schedulers.triage import hurry, last_starts, latest_end_s
 from simulator.scheduling.state import State, links_of
 
 

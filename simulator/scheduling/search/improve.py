@@ -8,14 +8,14 @@ from simulator.base.arrays import Ints, Records
 from simulator.base.progress import report
 from simulator.scheduling.bounds.branching import branch, can_branch
 from simulator.scheduling.bounds.cells import cell_bound_s
+from simulator.scheduling.paper.crsa import Crsa
+from simulator.scheduling.paper.psa import Psa
 from simulator.scheduling.power.links import Links, rows_length_s
 from simulator.scheduling.power.memo import new_memo
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers.annealing import anneal
-from simulator.scheduling.schedulers.crsa import Crsa
-from simulator.scheduling.schedulers.draft import new_draft
-from simulator.scheduling.schedulers.many_cells import from_layouts, share_for_layouts
-from simulator.scheduling.schedulers.psa import Psa
+from simulator.scheduling.search.annealing import anneal
+from simulator.scheduling.search.draft import new_draft
+from simulator.scheduling.search.many_cells import from_layouts, share_for_layouts
 from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # A length this close to a lower bound counts as meeting it; power control is not much finer.

@@ -6,11 +6,11 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inner, kernel
+from simulator.scheduling.paper.triage import hurry, last_starts, latest_end_s
+from simulator.scheduling.planners import Greedy
 from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import lone_slot
 from simulator.scheduling.power.slot import best_slot, write_slot
-from simulator.scheduling.schedulers.planners import Greedy
-from simulator.scheduling.schedulers.triage import hurry, last_starts, latest_end_s
 from simulator.scheduling.state import State, links_of
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import inline, inner
 from simulator.base.lanes import LANES, Singles, at_least, load, padded_zeros, spread, store, total
-from simulator.scheduling.schedulers.draft import Random, uniform
-from simulator.scheduling.schedulers.in_place.slots import (
+from simulator.scheduling.search.draft import Random, uniform
+from simulator.scheduling.search.in_place.slots import (
     SPARE,
     TANGLE,
     Slots,

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.base.jit import inner
 from simulator.base.lanes import LANES, load, spread, store, total
 from simulator.scheduling.power.energy import affordable_w
-from simulator.scheduling.schedulers.in_place.slots import (
+from simulator.scheduling.search.in_place.slots import (
     SHARP,
     SPARE,
     TANGLE,

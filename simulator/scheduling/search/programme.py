@@ -18,7 +18,7 @@ from simulator.scheduling.bounds.covering import covering_bound
 from simulator.scheduling.power.links import NEVER_S, SLICE, Links, rows_length_s
 from simulator.scheduling.power.memo import Memo, floor_of, new_memo
 from simulator.scheduling.power.slot import span_s, timed
-from simulator.scheduling.schedulers.improve import MET
+from simulator.scheduling.search.improve import MET
 from simulator.scheduling.state import State, links_of
 
 # Pruning at MET, and up to 20 slots each timed to 1e-10 and improved only by 3e-10 or more.

@@ -13,10 +13,10 @@ import numpy as np
 from simulator.base.arrays import Records
 from simulator.scheduling.admission import admit, dooms_needlessly, on_time
 from simulator.scheduling.decisions import Infeasible, Slot
+from simulator.scheduling.planners import done_by, linear_after_charging, slot_by_slot, slots_of
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.schedulers.improve import heuristic, improve
-from simulator.scheduling.schedulers.planners import done_by, linear_after_charging, slot_by_slot, slots_of
+from simulator.scheduling.search.improve import heuristic, improve
 from simulator.scheduling.state import State, drains_of, exposed_in, keeping, kept_j, links_of, with_delay, with_energy
 
 # The share of a plan's length that must be at stake before other charging times are tried for it.

@@ -6,7 +6,7 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import kernel
 from simulator.scheduling.power.links import SLICE, Links
 from simulator.scheduling.power.memo import Memo
-from simulator.scheduling.schedulers.draft import Draft, adopt, begin, note_places, propose, try_move, uniform
+from simulator.scheduling.search.draft import Draft, adopt, begin, note_places, propose, try_move, uniform
 
 
 def anneal(

@@ -1,0 +1,1 @@
+"""The four schedulers of Iqbal, Sadi and Coleri: CRSA, PSA, MPA and MCNS."""

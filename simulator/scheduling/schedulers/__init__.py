@@ -1,1 +1,0 @@
-"""The built-in schedulers, a file each, and the machinery that they share."""

@@ -1,0 +1,1 @@
+"""The shortest frame: `search` by simulated annealing, and `exact` by dynamic programming."""
