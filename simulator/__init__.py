@@ -7,6 +7,7 @@ importing the package costs nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from simulator.base.notebook import draw_with as _draw_with
 from simulator.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -114,6 +115,16 @@ __all__ = [
     "sweep",
     "validate",
 ]
+
+
+def _as_cell(subject: Any) -> str:
+    from simulator.views.notebook import as_cell
+
+    return as_cell(subject)
+
+
+# Views sit above every class that they draw, so it is this top level that joins the two.
+_draw_with(_as_cell)
 
 
 def __getattr__(name: str) -> Any:

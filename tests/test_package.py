@@ -21,6 +21,13 @@ def test_every_public_name_is_documented():
             assert name == "__version__" or inspect.getdoc(getattr(module, name)), name
 
 
+def test_no_module_is_imported_by_a_name_that_the_import_check_cannot_see():
+    """The two lists of what loads on demand point only downwards."""
+    sources = {path.relative_to(ROOT).as_posix(): path.read_text("utf-8") for path in ROOT.glob("simulator/**/*.py")}
+    by_string = {name for name, text in sources.items() if re.search(r"import_module\(f?\"simulator", text)}
+    assert by_string == {"simulator/__init__.py", "simulator/scheduling/catalogue.py"}
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, simulator.cli; print({'numpy', 'pandas', 'numba', 'pydantic'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,9 +1,17 @@
-"""How the public classes show themselves in a notebook."""
+"""How the public classes show themselves in a notebook. The package's top level says who draws them."""
 
-import importlib
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 
 class Shown:
+    """A class that a notebook shows as HTML."""
+
+    _draw: ClassVar[Callable[[Any], str]]
+
     def _repr_html_(self) -> str:
-        # Views sit above every class that they draw, so they are found only when asked for.
-        return str(importlib.import_module("simulator.views.notebook").as_cell(self))
+        return Shown._draw(self)
+
+
+def draw_with(draw: Callable[[Any], str]) -> None:
+    Shown._draw = draw  # noqa: SLF001
