@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -18,6 +18,9 @@ from simulator.base.notebook import Shown
 from simulator.base.text import UNDECODED, printable
 from simulator.model.harvester import Harvester, LogisticHarvester, harvest
 from simulator.model.radio import Radio
+from simulator.model.receiver import Coupling, OneAntenna, Receiver
+
+_ONE_ANTENNA = OneAntenna()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +45,7 @@ class Network(Shown):
     user_position_m: Floats | None = None
     hap_position_m: Floats | None = None
     weight: Floats | None = None
+    _receiver: Receiver = _ONE_ANTENNA
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -105,10 +109,10 @@ class Network(Shown):
 
     def replace(self, **changes: Any) -> "Network":
         """A checked copy with some of `from_arrays`' arguments changed."""
-        current = {field.name: getattr(self, field.name) for field in fields(self)}
+        current = {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}
         for name in changes.keys() - current.keys():
             raise unknown("network field", name, current)
-        return self.from_arrays(**current | changes)
+        return with_receiver(self.from_arrays(**current | changes), self._receiver)
 
     def user_index(self, user: str | int) -> int:
         """The index of a user given by id, or by index."""
@@ -144,6 +148,10 @@ class Network(Shown):
         return frozen(self.uplink_gain[np.arange(len(self.cell)), self.cell])
 
     @cached_property
+    def _coupling(self) -> Coupling:
+        return self._receiver.coupling(self.uplink_gain)
+
+    @cached_property
     def initial_j(self) -> Floats:
         """Each battery's charge at time 0, which its capacity caps."""
         return frozen(np.minimum(self.battery_j, self.capacity_j))
@@ -157,6 +165,19 @@ class Network(Shown):
     def harvest_w(self) -> Floats:
         """Each user's harvest rate while every HAP radiates."""
         return frozen(_harvest_w(self, self.received_w))
+
+
+def coupling_of(network: Network) -> Coupling:
+    """How strongly each sender is heard at each port of the network's receiver."""
+    return network._coupling  # noqa: SLF001
+
+
+def receiver_of(network: Network) -> Receiver:
+    return network._receiver  # noqa: SLF001
+
+
+def with_receiver(network: Network, receiver: Receiver) -> Network:
+    return network if receiver is receiver_of(network) else replace(network, _receiver=receiver)
 
 
 def received_without(network: Network, dark: Sequence[int]) -> Floats:

@@ -20,7 +20,7 @@ from simulator.model.conditions import Conditions
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
 from simulator.model.harvester import Harvester
-from simulator.model.network import Network
+from simulator.model.network import Network, receiver_of, with_receiver
 from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
 from simulator.scenario.keys import Stated
@@ -77,7 +77,7 @@ class Blueprint:
                 f"{counted(capped, 'gain')} came out above 1, "
                 f"and {'was' if capped == 1 else 'were'} capped; check the losses and antenna gains"
             )
-        return Network(
+        network = Network(
             radio=self.radio,
             harvester=self.harvester,
             user_ids=self.user_ids,
@@ -90,6 +90,7 @@ class Blueprint:
             hap_position_m=drawn.hap_position_m,
             **self._per_user(seed),
         )
+        return network if self.fixed is None else with_receiver(network, receiver_of(self.fixed))
 
     @property
     def varies(self) -> bool:
@@ -149,7 +150,7 @@ class Blueprint:
                 resolved[name] = {k: v for k, v in resolved[name].items() if k in getattr(given, name).model_fields_set}
         return {name: value for name, value in resolved.items() if name not in unused}
 
-    def _per_user(self, seed: int) -> dict[str, Floats]:
+    def _per_user(self, seed: int) -> dict[str, Any]:
         values = {}
         for row, (name, given) in enumerate(self.per_user.items()):
             if isinstance(given, Spread):
