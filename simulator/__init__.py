@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from simulator.model.radio import Radio
     from simulator.model.schedule import Schedule, Unserved
     from simulator.scenario.scenario import Scenario, load_scenario
-    from simulator.scheduling.certificate import Certificate
+    from simulator.scheduling.bounds.certificate import Certificate
     from simulator.scheduling.decisions import Infeasible, Slot, Wait
     from simulator.scheduling.scheduler import Scheduler
     from simulator.scheduling.state import State
@@ -60,7 +60,7 @@ _HOMES = {
     "model.network": "Network",
     "model.radio": "Radio",
     "model.schedule": "Schedule Unserved",
-    "scheduling.certificate": "Certificate",
+    "scheduling.bounds.certificate": "Certificate",
     "scheduling.scheduler": "Scheduler",
     "scheduling.decisions": "Infeasible Slot Wait",
     "scheduling.state": "State",

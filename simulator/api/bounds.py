@@ -11,8 +11,8 @@ from simulator.base.errors import InputError, listed, warn
 from simulator.engine.world import TOLERANCE
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
+from simulator.scheduling.bounds.certificate import Certificate, certificate, gap_to, has_paper_form
 from simulator.scheduling.catalogue import Choice
-from simulator.scheduling.certificate import Certificate, certificate, gap_to, has_paper_form
 from simulator.scheduling.planning import stays_on_or_off
 from simulator.scheduling.power.links import NEVER_S
 from simulator.scheduling.state import State, links_of, planning_state
@@ -106,7 +106,7 @@ def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: floa
     if not doubt:
         state = _servable(job)[0]
         if job.choice.name == "exact" and job.choice.built_in and len(schedule) == len(state.waiting):
-            from simulator.scheduling.search.programme import PROVEN
+            from simulator.scheduling.exact_methods.programme import PROVEN
 
             return {"lower_bound_s": schedule.length_s * (1 - PROVEN), "binding": "exact", "gap": 0.0}
         doubt = _drain(state)

@@ -15,8 +15,8 @@ from simulator.model.conditions import UNFORESEEN
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit, without
+from simulator.scheduling.bounds.certificate import gap_to
 from simulator.scheduling.catalogue import Choice
-from simulator.scheduling.certificate import gap_to
 from simulator.scheduling.state import planning_state, with_delay
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from simulator.model.fitting import HarvesterFit
     from simulator.model.network import Network
     from simulator.model.schedule import Schedule
-    from simulator.scheduling.certificate import Certificate
+    from simulator.scheduling.bounds.certificate import Certificate
     from simulator.storage.run import Run
 
 Facts = Iterator[tuple[str, str]]

@@ -9,7 +9,7 @@ import pytest
 import simulator
 from simulator.api import bounds
 from simulator.scheduling import highs
-from simulator.scheduling.certificate import Certificate
+from simulator.scheduling.bounds.certificate import Certificate
 from tests.support import FAULTS, SMALL, reference, wpcn, wpcn_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.InputWarning")

@@ -61,8 +61,8 @@ def test_search_beats_the_heuristic_by_far_and_is_valid(rate, keys):
 
 @pytest.mark.parametrize("rate", ["continuous", "constant"])
 def test_the_group_bound_holds_beats_the_cells_and_reports_progress(monkeypatch, rate):
-    monkeypatch.setattr("simulator.scheduling.group_bound.GROUP_USERS", 16)
-    monkeypatch.setattr("simulator.scheduling.bounds.branching.MOST_USERS", 16)
+    monkeypatch.setattr("simulator.scheduling.bounds.group.GROUP_USERS", 16)
+    monkeypatch.setattr("simulator.scheduling.exact_methods.branching.MOST_USERS", 16)
     network, heard = fresh("crowded", 9, 4, 1), set()
     token = progress.listener.set(lambda what, *_: heard.add(what))
     bounds_s = simulator.certify(network, rate, effort=0.01).bounds_s

@@ -12,15 +12,15 @@ from scipy.optimize import linprog
 import simulator
 from benchmarks.families import fresh
 from simulator.model.conditions import Conditions, Control
-from simulator.scheduling import core_bound
 from simulator.scheduling.admission import admit
-from simulator.scheduling.bounds.branching import branch
-from simulator.scheduling.bounds.covering import guessed_prices
+from simulator.scheduling.bounds import core as core_bound
+from simulator.scheduling.exact_methods.branching import branch
+from simulator.scheduling.exact_methods.covering import guessed_prices
+from simulator.scheduling.exact_methods.programme import optimum
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search import exact
 from simulator.scheduling.search.improve import heuristic
-from simulator.scheduling.search.programme import optimum
 from simulator.scheduling.state import links_of, planning_state
 from tests.support import EXPECTED, networks, plain, reference, rows
 

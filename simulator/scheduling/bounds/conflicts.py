@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from simulator.base.arrays import Ints
 from simulator.base.jit import kernel
-from simulator.scheduling.bounds.cells import in_turn_s
+from simulator.scheduling.exact_methods.cells import in_turn_s
 from simulator.scheduling.power.links import Links
 from simulator.scheduling.power.slot import starts_s
 

@@ -10,7 +10,7 @@ from simulator.base.jit import kernel
 from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network
-from simulator.scheduling.bounds.cells import EXACT_USERS, finishes_s
+from simulator.scheduling.exact_methods.cells import EXACT_USERS, finishes_s
 from simulator.scheduling.power.links import Links
 from simulator.scheduling.power.lone import alone, fastest_s
 from simulator.scheduling.state import links_of, planning_state

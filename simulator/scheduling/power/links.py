@@ -10,6 +10,8 @@ from simulator.base.jit import inline, inner
 # Lengths are found to this relative precision, and one beyond NEVER_S counts as none.
 PRECISION = 1e-10
 NEVER_S = 1e30
+# A length this close to a lower bound counts as meeting it; power control is not much finer.
+MET = 1 + 1e-8
 # A user who drains while it waits keeps this share of its energy, so that rounding cannot brown it out.
 LAST_DROP = 1e-9
 # Ctrl-C cannot reach into a kernel, so long ones return after about this much of `Links.meter`: a tenth of a second.

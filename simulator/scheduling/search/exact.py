@@ -2,9 +2,9 @@
 
 from simulator.base.arrays import Records
 from simulator.base.errors import SchedulerError
+from simulator.scheduling.exact_methods.programme import MOST_SLOTS, OutOfWork, optimum, possible_slots
 from simulator.scheduling.planners import Optimiser
 from simulator.scheduling.search.improve import improve
-from simulator.scheduling.search.programme import MOST_SLOTS, OutOfWork, optimum, possible_slots
 from simulator.scheduling.state import State
 
 MOST_USERS = 20

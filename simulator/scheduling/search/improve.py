@@ -6,11 +6,11 @@ import numpy as np
 
 from simulator.base.arrays import Ints, Records
 from simulator.base.progress import report
-from simulator.scheduling.bounds.branching import branch, can_branch
-from simulator.scheduling.bounds.cells import cell_bound_s
+from simulator.scheduling.exact_methods.branching import branch, can_branch
+from simulator.scheduling.exact_methods.cells import cell_bound_s
 from simulator.scheduling.paper.crsa import Crsa
 from simulator.scheduling.paper.psa import Psa
-from simulator.scheduling.power.links import Links, rows_length_s
+from simulator.scheduling.power.links import MET, Links, rows_length_s
 from simulator.scheduling.power.memo import new_memo
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.annealing import anneal
@@ -18,8 +18,6 @@ from simulator.scheduling.search.draft import new_draft
 from simulator.scheduling.search.many_cells import from_layouts, share_for_layouts
 from simulator.scheduling.state import State, links_of, without_slight_drains
 
-# A length this close to a lower bound counts as meeting it; power control is not much finer.
-MET = 1 + 1e-8
 # In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to about 200.
 _WORK = 6e8
 # Each round: its share of the work, and its first and last heat as shares of what a slot could gain.

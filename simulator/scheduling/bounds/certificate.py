@@ -8,7 +8,7 @@ import numpy as np
 from simulator.base.errors import SchedulerError
 from simulator.base.seeds import stream
 from simulator.model.schedule import Schedule
-from simulator.scheduling.bounds.cells import cell_bound_s
+from simulator.scheduling.exact_methods.cells import cell_bound_s
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.state import State, links_of
 
@@ -51,11 +51,11 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
     links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
     bounds_s = {"cell": cell_bound_s(links, users)}
     if every_bound and len(users):
-        from simulator.scheduling.bounds.branching import WORK, branch, can_branch
         from simulator.scheduling.bounds.conflicts import clique_bound_s
-        from simulator.scheduling.bounds.covering import covering_bound
-        from simulator.scheduling.core_bound import core_bound_s
-        from simulator.scheduling.group_bound import GROUP_USERS, group_bound_s
+        from simulator.scheduling.bounds.core import core_bound_s
+        from simulator.scheduling.bounds.group import GROUP_USERS, group_bound_s
+        from simulator.scheduling.exact_methods.branching import WORK, branch, can_branch
+        from simulator.scheduling.exact_methods.covering import covering_bound
         from simulator.scheduling.search.improve import improve
 
         # A shorter known schedule leaves less time to harvest, which tightens the other bounds.

@@ -13,12 +13,11 @@ import numpy as np
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inner, kernel
 from simulator.base.progress import report
-from simulator.scheduling.bounds.cells import cell_bound_s
-from simulator.scheduling.bounds.covering import covering_bound
-from simulator.scheduling.power.links import NEVER_S, SLICE, Links, rows_length_s
+from simulator.scheduling.exact_methods.cells import cell_bound_s
+from simulator.scheduling.exact_methods.covering import covering_bound
+from simulator.scheduling.power.links import MET, NEVER_S, SLICE, Links, rows_length_s
 from simulator.scheduling.power.memo import Memo, floor_of, new_memo
 from simulator.scheduling.power.slot import span_s, timed
-from simulator.scheduling.search.improve import MET
 from simulator.scheduling.state import State, links_of
 
 # Pruning at MET, and up to 20 slots each timed to 1e-10 and improved only by 3e-10 or more.

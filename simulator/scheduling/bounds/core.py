@@ -9,10 +9,10 @@ from simulator.base.arrays import Records
 from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
+from simulator.scheduling.exact_methods.programme import MOST_SLOTS, PROVEN, OutOfWork, optimum, possible_slots
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.improve import improve, inserted
-from simulator.scheduling.search.programme import MOST_SLOTS, PROVEN, OutOfWork, optimum, possible_slots
 from simulator.scheduling.state import State, links_of, with_waiting
 
 # Each stage: the gap that calls for it, the size that a core grows to, and those that it is then cut back to.

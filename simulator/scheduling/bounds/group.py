@@ -8,8 +8,8 @@ from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
-from simulator.scheduling.bounds.branching import WORK, branch, can_branch
-from simulator.scheduling.bounds.covering import covering_bound, guessed_prices
+from simulator.scheduling.exact_methods.branching import WORK, branch, can_branch
+from simulator.scheduling.exact_methods.covering import covering_bound, guessed_prices
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.search.improve import improve
 from simulator.scheduling.state import State, links_of, part_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.progress import report
-from simulator.scheduling.bounds.pricing import climb, new_tree, search_tree
+from simulator.scheduling.exact_methods.pricing import climb, new_tree, search_tree
 from simulator.scheduling.power.links import Links, rows_length_s
 from simulator.scheduling.power.memo import floor_of, new_memo
 
