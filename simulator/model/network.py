@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,20 @@ from simulator.base.arrays import Floats, Ints, as_floats, frozen, require_amoun
 from simulator.base.errors import InputError, unknown
 from simulator.base.notebook import Shown
 from simulator.base.text import UNDECODED, printable
+from simulator.model.downlink import Downlink, Isotropic
 from simulator.model.harvester import Harvester, LogisticHarvester, harvest
 from simulator.model.radio import Radio
 from simulator.model.receiver import Coupling, OneAntenna, Receiver
 
-_ONE_ANTENNA = OneAntenna()
+
+class Parts(NamedTuple):
+    """The physics that acts on a network's gains. Every copy of a network, and each later frame of it, keeps them."""
+
+    receiver: Receiver = OneAntenna()
+    downlink: Downlink = Isotropic()
+
+
+PLAIN_PARTS = Parts()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +54,7 @@ class Network(Shown):
     user_position_m: Floats | None = None
     hap_position_m: Floats | None = None
     weight: Floats | None = None
-    _receiver: Receiver = _ONE_ANTENNA
+    _parts: Parts = PLAIN_PARTS
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -112,7 +121,7 @@ class Network(Shown):
         current = {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}
         for name in changes.keys() - current.keys():
             raise unknown("network field", name, current)
-        return with_receiver(self.from_arrays(**current | changes), self._receiver)
+        return with_parts(self.from_arrays(**current | changes), self._parts)
 
     def user_index(self, user: str | int) -> int:
         """The index of a user given by id, or by index."""
@@ -149,7 +158,7 @@ class Network(Shown):
 
     @cached_property
     def _coupling(self) -> Coupling:
-        return self._receiver.coupling(self.uplink_gain)
+        return self._parts.receiver.coupling(self.uplink_gain)
 
     @cached_property
     def initial_j(self) -> Floats:
@@ -159,7 +168,7 @@ class Network(Shown):
     @cached_property
     def received_w(self) -> Floats:
         """The RF power that reaches each user."""
-        return frozen(_received_w(self, self.radiated_w))
+        return frozen(self._parts.downlink.received_w(self.downlink_gain, self.radiated_w))
 
     @cached_property
     def harvest_w(self) -> Floats:
@@ -172,12 +181,22 @@ def coupling_of(network: Network) -> Coupling:
     return network._coupling  # noqa: SLF001
 
 
+def parts_of(network: Network) -> Parts:
+    return network._parts  # noqa: SLF001
+
+
+def with_parts(network: Network, parts: Parts) -> Network:
+    return network if parts is parts_of(network) else replace(network, _parts=parts)
+
+
 def receiver_of(network: Network) -> Receiver:
-    return network._receiver  # noqa: SLF001
+    return parts_of(network).receiver
 
 
 def with_receiver(network: Network, receiver: Receiver) -> Network:
-    return network if receiver is receiver_of(network) else replace(network, _receiver=receiver)
+    if receiver is receiver_of(network):
+        return network
+    return with_parts(network, parts_of(network)._replace(receiver=receiver))
 
 
 def received_without(network: Network, dark: Sequence[int]) -> Floats:
@@ -186,16 +205,12 @@ def received_without(network: Network, dark: Sequence[int]) -> Floats:
         return network.received_w
     radiated_w = network.radiated_w.copy()
     radiated_w[list(dark)] = 0.0
-    return _received_w(network, radiated_w)
+    return parts_of(network).downlink.received_w(network.downlink_gain, radiated_w)
 
 
 def harvested_w(network: Network, received_w: Floats) -> Floats:
+    """Each user's harvest rate C at that RF input R. Both are in watts, with shape (N,)."""
     return network.harvest_w if received_w is network.received_w else _harvest_w(network, received_w)
-
-
-def _received_w(network: Network, radiated_w: Floats) -> Floats:
-    # Not a matrix product: BLAS sums in an order that depends on its threads.
-    return np.asarray((network.downlink_gain * radiated_w).sum(axis=1))
 
 
 def _harvest_w(network: Network, received_w: Floats) -> Floats:

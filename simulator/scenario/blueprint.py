@@ -20,7 +20,7 @@ from simulator.model.conditions import Conditions
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
 from simulator.model.harvester import Harvester
-from simulator.model.network import Network, receiver_of, with_receiver
+from simulator.model.network import Network, parts_of, with_parts
 from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
 from simulator.scenario.keys import Stated
@@ -90,7 +90,7 @@ class Blueprint:
             hap_position_m=drawn.hap_position_m,
             **self._per_user(seed),
         )
-        return network if self.fixed is None else with_receiver(network, receiver_of(self.fixed))
+        return network if self.fixed is None else with_parts(network, parts_of(self.fixed))
 
     @property
     def varies(self) -> bool:
