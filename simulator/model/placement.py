@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.base.errors import InputError
-from simulator.model.channel import distances_m
+from simulator.model.propagation import distances_m
 
 
 def on_the_ground_m(position: Floats, origin: Floats) -> Floats:

@@ -9,9 +9,10 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.base.seeds import stream
-from simulator.model.channel import Channel, distances_m
+from simulator.model.channel import Channel
 from simulator.model.deployment import Layout
 from simulator.model.placement import balanced_cells
+from simulator.model.propagation import distances_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,11 @@ def draw(place: Layout | Site, channel: Channel | None, seed: int) -> Drawn:
         (users_m, haps_m, cell), gains = place.draw(stream(seed, "layout")), None
     else:
         users_m, haps_m, cell, gains = place.user_position_m, place.hap_position_m, place.cell, place.gains
-    distance_m = None if users_m is None or haps_m is None else distances_m(users_m, haps_m)
     if gains is None:
-        assert channel is not None and distance_m is not None
-        gains = channel.mean_gains(distance_m, stream(seed, "shadowing"))
+        assert channel is not None and users_m is not None and haps_m is not None
+        gains = channel.mean_gains(users_m, haps_m, stream(seed, "shadowing"))
     if isinstance(place, Site) and (free := cell < 0).any():
+        distance_m = None if users_m is None or haps_m is None else distances_m(users_m, haps_m)
         by_loss = place.association == "strongest" or (place.gains is not None and place.association == "balanced")
         cost = -np.log(np.maximum(gains[0], 1e-300)) if by_loss or distance_m is None else distance_m
         cell = cell.copy()

@@ -1,6 +1,7 @@
 """Where a scenario's nodes and gains come from: a whole network, a site, or a generated layout."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from simulator.model.channel import Channel
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
 from simulator.model.network import Network
+from simulator.model.propagation import PATH_LOSS_KEYS, described_by
 from simulator.model.site import Site
 from simulator.scenario.clashes import LAYOUT_KEYS, yielding
 from simulator.scenario.keys import Section, short
 from simulator.scenario.settings import Settings
 
 _SITE_KEYS = ("site.positions", "links.file", "links.uplink")
-_PATH_LOSS = ("reference_loss_db", "reference_distance_m", "exponent", "shadowing_db")
+_PATH_LOSS = (*PATH_LOSS_KEYS, "shadowing_db")
 # Measured gains hold their antennas and their fading already. What was assumed for a model of them goes with it.
 _LINK_BUDGET = (*_PATH_LOSS, "hap_antenna_gain_db", "user_antenna_gain_db", "fading")
 
@@ -53,7 +55,7 @@ def source_of(given: Settings, fixed: Network | None) -> Source:
     with yielding(["layout.radius", "layout.spacing"], ["layout"]):
         layout.check()
     users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
-    return Source(layout, Channel(**dict(given.channel)), users, tuple(f"h{k}" for k in range(layout.cells)))
+    return Source(layout, _channel(given), users, tuple(f"h{k}" for k in range(layout.cells)))
 
 
 def _from_site(given: Settings) -> Source:
@@ -72,8 +74,14 @@ def _from_site(given: Settings) -> Source:
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
         raise Clash(message, ["channel.fading"], ["links"])
-    model = Channel(**dict(channel)) if not is_measured or (fades and draws is None) else None
+    model = _channel(given) if not is_measured or (fades and draws is None) else None
     return Source(site, model, site.user_ids, site.hap_ids, own_power_w, harvester_names, draws)
+
+
+def _channel(given: Settings) -> Channel:
+    keys = dict(given.channel)
+    keys["propagation"] = described_by(keys)
+    return Channel(**{field.name: keys[field.name] for field in fields(Channel)})
 
 
 def _refuse(given: Settings, name: str, what: str, rivals: Sequence[str], deciding: Sequence[str] = ()) -> None:
