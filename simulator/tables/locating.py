@@ -106,7 +106,11 @@ def _share_found(required: Required, header: list[str], below: list[Row]) -> flo
     if below and not any(map(is_amount, below[0].cells)) and not _missing(required, below[0].cells):
         return 0.0
     # A separator that leaves the rows below in one piece is probably the wrong one.
-    splits_nothing = len(header) > 1 and bool(below) and all(len(row.cells) == 1 for row in below[:20])
+    splits_nothing = (
+        len(header) > 1
+        and bool(below)
+        and all(re.search(r"[,;\t|]", row.cells[0]) and not row.cells[1:] for row in below[:20])
+    )
     return (1 - len(_missing(required, header)) / len(required)) * (0.9 if splits_nothing else 1.0)
 
 

@@ -18,8 +18,9 @@ from simulator.tables.table import Table
 _ID_HEADERS = "id user node sensor index unnamed0 name label spot point location position tag device mote ue rx no nr"
 _ID_HEADERS_SQUASHED = {name + end for name in _ID_HEADERS.split() for end in ("", "s", "id", "name")} | {""}
 TIME_HEADERS = {"time", "t", "date", "datetime", "timestamp", "sample", "scan", "trial", "run"}
-_PLACE_HEADERS = {"x", "y", "z", "lat", "lon", "lng", "latitude", "longitude", "height", "altitude", "floor", "room"}
-_OTHER_HEADERS = {"building", "distance", "channel", "frequency", "freq", "orientation", "temperature", "humidity"}
+_PLACE_HEADERS = {"x", "y", "z", "lat", "lon", "lng", "latitude", "longitude", "height", "altitude"}
+_OTHER_HEADERS = {"floor", "room", "building", "cell", "serving", "class", "battery", "demand", "capacity", "weight"}
+_OTHER_HEADERS |= {"distance", "channel", "frequency", "freq", "orientation", "temperature", "humidity"}
 _MOST_LOSS_DB = 300
 _GAIN_WORDS = {"rssi", "rss", "gain", "loss", "pathloss", "db", "dbm"}
 
@@ -82,6 +83,8 @@ def read_matrix_table(reading: Reading, links: LinkOptions, haps: Sequence[str])
         raise InputError(f"{reading.path}, line {first.line}: names {len(header)} HAPs above rows of {width} cells")
     table.rename(header or [""] * width)
     table.fit_rows_to_header()
+    if {"src", "dst"} <= (names := set(map(squash, table.header))) or {"sender", "receiver"} <= names:
+        raise InputError(f"{reading.path}: is a list of links, not a matrix; name it in links.file instead")
     table.keep_wanted_rows()
     ids = _id_position(table, links, haps)
     return table, ids, _gain_positions(table, links, haps, ids)
@@ -212,6 +215,12 @@ def _is_aside(header: str) -> bool:
     return not names.isdisjoint(TIME_HEADERS | _PLACE_HEADERS | _OTHER_HEADERS)
 
 
+def _is_faint(cells: Sequence[str]) -> bool:
+    """Whether these can only be gains, below −20 dB. A HAP may well be named after its room."""
+    faint = r"[-−]([2-9]\d|\d{3})([.,]\d*)?|0[.,]00\d*[1-9]\d*|\d[.,]?\d*[eE]-(0?[3-9]|[1-9]\d)|-\d[.,]\d*[eE]\+0?[12]"
+    return any(cells) and all(re.fullmatch(faint, bare(cell)) for cell in cells if not is_missing(cell))
+
+
 def _gain_positions(table: Table, links: LinkOptions, haps: Sequence[str], ids: int | None) -> list[int]:
     """The columns of gains. The account says why each other one is left out."""
     free, header = [i for i in table.unclaimed if i != ids], table.header
@@ -221,7 +230,7 @@ def _gain_positions(table: Table, links: LinkOptions, haps: Sequence[str], ids: 
             continue
         if _is_text(table, links, i):
             why[i] = "text, not gains"
-        elif _is_aside(header[i]):
+        elif _is_aside(header[i]) and (squash(header[i]) not in _OTHER_HEADERS or not _is_faint(table.cells(i))):
             why[i] = "a place, a time or a condition, not gains"
         elif any(header) and squash(header[i]) in _ID_HEADERS_SQUASHED:
             why[i] = "another column names the users" if any(table.cells(i)) else "empty"

@@ -10,8 +10,9 @@ from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed, located, warn
 from simulator.base.text import counted
-from simulator.base.units import kind_of, show
+from simulator.base.units import UNITS, Unit, kind_of, show
 from simulator.tables.account import Account, value_range
+from simulator.tables.cells import Row
 from simulator.tables.headers import Column, Found, matches, name_words, words
 from simulator.tables.locating import counts_up, read_table
 from simulator.tables.numbers import is_amount, is_missing
@@ -87,6 +88,7 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
     table = read_table(reading, required, any_header=True, widest=3)
     if not any(table.header) and not reading.columns:
         _name_bare_columns(table)
+    _turn_if_nodes_are_columns(table)
     _leave_out_closing_remarks(table)
     table.keep_wanted_rows()
     if not table.rows:
@@ -141,6 +143,16 @@ def _name_bare_columns(table: Table) -> None:
     warn(f"{table.path}: has no header, so its columns were taken as {listed(table.header)}, in metres")
 
 
+def _turn_if_nodes_are_columns(table: Table) -> None:
+    """pandas writes a mapping from nodes to their coordinates with a column for each node."""
+    axes = table.cells(0)
+    if [axis.lower() for axis in axes] in (["x", "y"], ["x", "y", "z"]) and not matches(_COLUMNS["x"], table.header):
+        names, lines = table.header[1:], table.rows
+        table.rows = [Row(lines[0].line, [name, *(row.cells[i] for row in lines)]) for i, name in enumerate(names, 1)]
+        table.rename(["id", *axes])
+        table.account.form += ", with a column for each node"
+
+
 def _leave_out_closing_remarks(table: Table) -> None:
     """A sentence below the table is no node."""
     kept = len(table.rows)
@@ -160,6 +172,8 @@ def _positions(table: Table, found: dict[str, Found], in_degrees: bool) -> Float
             f"{table.path}, line {table.first_line}: needs both x and y, or both latitude and longitude, and has "
             f"{listed(table.header, 20):.400}; name them, as in {example}"
         )
+    if not in_degrees:
+        _require_both_units(table, {role: found[role] for role in roles[:2]})
     position_m = np.zeros((len(table.rows), 3))
     for axis, role in enumerate(roles):
         if role in found:
@@ -174,6 +188,15 @@ def _positions(table: Table, found: dict[str, Found], in_degrees: bool) -> Float
         warn(f"{place}: {count} with no height, for which the median, {show(usual_m, 'm', 6)}, stands in")
     _check_angles(table, position_m, [found[role] for role in roles[:2]], in_degrees)
     return position_m
+
+
+def _require_both_units(table: Table, pair: dict[str, Found]) -> None:
+    """Beside an x in centimetres, a y with no unit could be in those or in metres."""
+    symbol = next((found.symbol for found in pair.values() if found.symbol), "m")
+    for role, found in pair.items():
+        if UNITS["distance"].get(symbol) != Unit() and not table.has_unit(found):
+            hints = [table.reading.column_hint(**{role: f"{table.name_for(found)} {unit}"}) for unit in (symbol, "m")]
+            raise InputError(f"{table.path}: column {found.header!r} states no unit; choose {' or '.join(hints)}")
 
 
 def _own_values(table: Table, found: dict[str, Found], haps: bool) -> dict[str, Floats]:

@@ -86,6 +86,7 @@ def test_labels_that_only_count_give_way_to_the_sites_ids():
         "Unnamed: 0,user,A,B\n0,a,-50,-60\n1,b,-70,-80\n",
         '"A" "B"\n"a" -50 -60\n"b" -70 -80\n',
         "hap,A,B\nuser,,\na,-50,-60\nb,-70,-80\n",
+        "user,A,B,cell,battery\na,1e-5,1e-6,0,1\nb,1e-7,1e-8,1,0.5\n",
         "user,A,noise,B\na,-50,3,-60\nb,-70,4,-80\n",
     ],
 )
@@ -123,6 +124,7 @@ def test_positions_in_an_array():
         "id,x (in),y (feet)\np,0,0\nq,118.110236,13.1233596\n",
         """id,lat,lon\np,"0°00'00.0""N","0°00'00.0""E"\nq,"0°00'00.130229""N","0°00'00.097018""E"\n""",
         "id,x,y\np,0,0\nr,NA,NA\nq,3,4\n",
+        ",p,q\nx,0,3\ny,0,4\n",
         "id,a,b\np,0,0\nq,3,4\n",
         "id,x,y,battery\np,0,0,1\nq,3,4,2\n",
     ],
@@ -180,3 +182,15 @@ def test_a_schedules_users_may_be_numbered_where_no_id_is_a_number():
     assert simulator.load_schedule("s.csv", plain([[1e-6]] * 2, user_ids=["2", "1"])).user == ("2", "1")
     with pytest.raises(simulator.InputError, match="unknown user '2'"):
         simulator.load_schedule("s.csv", plain([[1e-6]] * 2, user_ids=["a", "1"]))
+
+
+def test_a_hap_may_be_named_after_its_room_and_a_list_is_no_matrix():
+    assert network_from({"m.csv": "user,room,hall\na,-50,-60\n"}, uplink="m.csv").hap_ids == ("room", "hall")
+    with pytest.raises(simulator.InputError, match="is a list of links"):
+        network_from({"m.csv": "src,dst,rssi\na,H,-50\n"}, uplink="m.csv")
+
+
+def test_one_coordinate_without_the_others_unit_is_a_question():
+    files = {"n.csv": "id,x_cm,y\na,100,200\n"}
+    found = outcomes(lambda keys: network_from(files, positions="n.csv", hap_count=1, **keys).user_position_m[0, 1], {})
+    assert found == [2, 200]

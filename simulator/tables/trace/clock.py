@@ -1,4 +1,4 @@
-"""A trace's column of time, as numbers, clock times or dates; or its sample period."""
+"""A trace's times, from numbers, clock times or dates, or from its sample period."""
 
 import re
 from typing import Any, NamedTuple
@@ -10,21 +10,11 @@ from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, warn
 from simulator.base.text import counted
 from simulator.base.units import UNITS, Unit, find_unit
-from simulator.tables.headers import Column, Found, matches, name_words, squash, stated_unit
-from simulator.tables.numbers import is_missing
+from simulator.tables.headers import Found, name_words, squash, stated_unit
 from simulator.tables.stamps import DAY_NS, SECOND_NS, Doubt, Stamp, day_numbers, is_stamp, split_stamp
 from simulator.tables.table import Table
 from simulator.tables.trace.options import TraceOptions
 
-TIME = Column(
-    "time_s",
-    "time t timestamp elapsed elapsedtime datetime date ts epoch unixtime unix uptime runtime millis micros",
-    "time",
-    signs="time timestamp elapsed",
-    against="interval period step constant integration exposure",
-)
-DATE = Column("date", "day")
-_FIELDS = ("year yr yyyy", "month mon", "day dom dd", "hour hr hh", "minute min", "second sec ss")
 # Counts from 1970 that fall between the years 2001 and 2100, and so cannot be seconds.
 _UNIX = {"ms": 1e12, "us": 1e15, "ns": 1e18}
 # The years 2000 to 2060 as the day numbers of Excel, of MATLAB and of the Julian calendar.
@@ -37,41 +27,6 @@ class Clock(NamedTuple):
     counts: NDArray[Any]
     unit: Unit
     wrap: int = 0
-
-
-def find_time(table: Table, columns: dict[str, Column], options: TraceOptions) -> Found | None:
-    """The column of time, which is claimed here. None where the sample period stands in for it."""
-    _join_fields(table)
-    time, reading = columns["time"], table.reading
-    found = table.need(time) if time.chosen else _likely_time(table)
-    if options.sample_period_s is not None:
-        if found and not time.chosen:
-            table.used.add(found.position)
-            table.account.leave_out_column(found.position, "ambient.sample_period gives the times")
-        elif found:
-            raise InputError(f"{table.path}: give a column of time or ambient.sample_period, not both")
-        return None
-    if found is None:
-        period = reading.hint("sample_period", "1 s")
-        if len(table.header) == 1:
-            raise InputError(f"{table.path}: has no column of time; say how far apart its rows are, as in {period}")
-        first, last = (table.name_for(Found(i, table.header[i], None, None)) for i in (0, len(table.header) - 1))
-        unit = "days" if 0 in table.maybe_days else "s"
-        unnamed = {} if any(table.header) or "value" in reading.columns else {"value": f"{last} uW"}
-        raise InputError(
-            f"{table.path}: has no column of time; name one with its unit, as in "
-            f"{reading.column_hint(time=f'{first} {unit}', **unnamed)}, "
-            f"or say how far apart its rows are, as in {period}"
-        )
-    table.used.add(found.position)
-    _join_milliseconds(table, found)
-    if date := _date_beside(table, found, columns["date"]):
-        table.use(date, "date")
-        for row in table.rows:
-            if not is_missing(row.cells[found.position]):
-                day = re.sub(r"[ T]00:00:00$", "", row.cells[date.position])
-                row.cells[found.position] = f"{day} {row.cells[found.position]}"
-    return found
 
 
 def read_clock(table: Table, found: Found, options: TraceOptions) -> Clock:
@@ -104,91 +59,6 @@ def sample_clock(table: Table, options: TraceOptions) -> Clock:
     if lost.any():
         warn(f"{table.path}: {counted(int(lost.sum()), 'blank line')} between its rows, each taken as a lost sample")
     return Clock(np.arange(len(lost), dtype=float) + lost.cumsum(), Unit(factor=options.sample_period_s or 1.0))
-
-
-def _stamps_in(table: Table, position: int) -> list[Stamp]:
-    """The dates or clock times at the top of a column; none if it holds something else."""
-    cells = [row.cells[position] for row in table.rows[:20] if any(map(str.isdigit, row.cells[position]))]
-    stamps = [stamp for cell in cells if (stamp := split_stamp(cell))]
-    return stamps if 2 * len(stamps) > len(cells) else []
-
-
-def _likely_time(table: Table) -> Found | None:
-    """By its name, its content or its unit. Of several, the first that says what its numbers mean."""
-    named = [hit for alias in TIME.aliases.split() for hit in matches(Column("", alias, "time"), table.header)]
-    dated = [Found(i, table.header[i] or str(i + 1), "time", None) for i in table.unclaimed if _stamps_in(table, i)]
-    best, others = matches(TIME, table.header), [*named, *dated]
-    if len(best) > 1 and not any(hit in dated for hit in best):
-        table.find(TIME, "time")
-    candidates = [*best, *others]
-    if not candidates:
-        return table.find_by_unit(TIME, "time")
-
-    def clarity(hit: Found) -> int:
-        stamps = _stamps_in(table, hit.position)
-        if stamps:
-            return 2 if any(stamp.has_clock and stamp.clock_ns for stamp in stamps) else 0
-        return 2 if table.has_unit(hit) else 1
-
-    found = max(candidates, key=clarity)
-    table.used.add(found.position)
-    table.explain_unused(TIME, "time")
-    return found
-
-
-def _date_beside(table: Table, time: Found, column: Column) -> Found | None:
-    """The column of dates that goes with a column of clock times."""
-    if column.chosen:
-        date = table.need(column)
-    else:
-        days = [i for i in table.unclaimed if (s := _stamps_in(table, i)) and all(d and not ns for d, ns, *_ in s)]
-        # A date in any language will do, as long as it stays the same.
-        days = days or [i for i in table.unclaimed if squash(table.header[i]) in ("date", "datum", "fecha")]
-        if not days:
-            return None
-        nearest = min(days, key=lambda i: abs(i - time.position))
-        date = Found(nearest, table.header[nearest] or str(nearest + 1), None, None)
-    cells = table.cells(time.position)
-    # Beside a date, 090000 is a clock time. Any other number is a time of its own.
-    has_zero = any(re.fullmatch(r"0\d{3}(\d\d)?", cell) for cell in cells) and len(set(map(len, cells))) == 1
-    if (has_zero or "hhmm" in squash(time.header)) and all(map(str.isdigit, cells)):
-        width = 6 if max(map(len, cells)) > 4 or "ss" in squash(time.header) else 4
-        for row, cell in zip(table.rows, cells, strict=True):
-            row.cells[time.position] = ":".join(re.findall("..", cell.zfill(width)))
-    stamps = _stamps_in(table, time.position)
-    return date if stamps and not any(stamp.date for stamp in stamps) else None
-
-
-def _join_milliseconds(table: Table, time: Found) -> None:
-    """A clock of whole seconds may have its milliseconds in the next column."""
-    beside = time.position + 1
-    if beside not in table.unclaimed or squash(table.header[beside]) not in ("ms", "msec", "millis", "milliseconds"):
-        return
-    if all(re.search(r"\d:\d\d:\d\d \d{1,3}$", f"{c[time.position]} {c[beside]}") for _, c in table.rows):
-        table.use(Found(beside, table.header[beside], None, None), "milliseconds")
-        for _, cells in table.rows:
-            cells[time.position] += f".{cells[beside]:0>3}"
-
-
-def _join_fields(table: Table) -> None:
-    """Turn a weather station's columns of year, month, day, hour, minute and second into one of dates."""
-    names = [squash(name) for name in table.header]
-    places = [next((i for i, name in enumerate(names) if name in field.split()), None) for field in _FIELDS]
-    has_date, has_clock = None not in places[:3], None not in places[3:5]
-    if not (has_date or has_clock) or "time" in table.reading.columns:
-        return
-    places = [i if (has_date if field < 3 else has_clock or has_date) else None for field, i in enumerate(places)]
-    with_clock = places[3] is not None
-    if with_clock and any(_stamps_in(table, i) and _stamps_in(table, i)[0].has_clock for i in table.unclaimed):
-        return
-    for row in table.rows:
-        parts = [re.sub(r"\.0$", "", "0" if i is None else row.cells[i]) for i in places]
-        texts = ["-".join(parts[:3])] * has_date + [":".join(parts[3:])] * with_clock
-        row.cells.append(" ".join(texts))
-    for i, field in zip(places, _FIELDS, strict=True):
-        if i is not None:
-            table.use(Found(i, table.header[i], None, None), field.split()[0])
-    table.add_column("datetime" if with_clock else "date")
 
 
 def _unit_of(table: Table, found: Found, counts: Floats) -> str:

@@ -8,7 +8,7 @@ from simulator.base.arrays import Floats
 from simulator.base.errors import Clash, InputError, listed, warn
 from simulator.base.text import counted
 from simulator.base.units import EITHER, kind_of, show
-from simulator.tables.headers import Column, Found, name_words, squash, stated_unit
+from simulator.tables.headers import Column, Found, name_words, squash, stated_unit, unit_in_brackets, words
 from simulator.tables.numbers import is_amount, is_missing
 from simulator.tables.table import Table
 from simulator.tables.trace.options import TraceOptions
@@ -59,6 +59,7 @@ def find_values(table: Table, columns: dict[str, Column], options: TraceOptions)
             current = _find(table, "current") if name == "voltage" and not options.load_ohm else None
             return claim(table, Values(found, current), options)
     numeric = [i for i in table.unclaimed if any(map(is_amount, table.cells(i)[:50]))]
+    numeric = [i for i in numeric if not _other_unit(table.header[i])] or numeric[:1]
     found = table.find(VALUE) or (
         Found(numeric[0], table.header[numeric[0]], KIND, None) if len(numeric) == 1 else None
     )
@@ -85,6 +86,7 @@ def _find(table: Table, name: str) -> Found | None:
 def claim(table: Table, values: Values, options: TraceOptions) -> Values:
     """Settle the columns' units, and book them."""
     found = values.found._replace(kind=KIND)
+    _refuse_other_quantity(table, found)
     units = [i for i in table.unclaimed if squash(table.header[i]) in ("unit", "units")]
     if not table.has_unit(found) and options.unit:
         found = found._replace(symbol=options.unit)
@@ -95,7 +97,11 @@ def claim(table: Table, values: Values, options: TraceOptions) -> Values:
     for column in filter(None, (found, values.current)):
         if not table.has_unit(column):
             usual = next(
-                (s for word, s in (("volt", "V"), ("curr", "mA"), ("irrad", "W/m2")) if word in column.header.lower()),
+                (
+                    s
+                    for word, s in (("volt", "V"), ("curr", "mA"), ("irrad", "W/m2"), ("rss", "dBm"))
+                    if word in column.header.lower()
+                ),
                 "uW",
             )
             role = "value" if values.current is None else "current" if column is values.current else "voltage"
@@ -107,6 +113,23 @@ def claim(table: Table, values: Values, options: TraceOptions) -> Values:
     if values.current:
         table.use(values.current, "current")
     return Values(found, values.current)
+
+
+def _refuse_other_quantity(table: Table, found: Found) -> None:
+    """Naming another unit for an energy or a temperature would not make it a power."""
+    header = table.header[found.position]
+    if not stated_unit(header, KIND) and (other := _other_unit(header)):
+        raise InputError(
+            f"{table.path}: column {header!r} is in {other}, but a trace needs a power, a voltage, a current or light"
+        )
+
+
+def _other_unit(header: str) -> str | None:
+    written = unit_in_brackets(header)
+    if written in ("C", "°C", "K", "°F"):
+        return written
+    kinds = ("energy", "charge", "ratio", "resistance") if len(words(header)) > 1 else ()
+    return next(filter(None, (stated_unit(header, kind) for kind in kinds)), None)
 
 
 def note_rivals(table: Table, values: Values) -> None:

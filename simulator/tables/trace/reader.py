@@ -15,9 +15,10 @@ from simulator.tables.locating import read_table
 from simulator.tables.reading import Reading
 from simulator.tables.table import Table
 from simulator.tables.trace import power, series
-from simulator.tables.trace.clock import DATE, TIME, Clock, find_time, read_clock, sample_clock
+from simulator.tables.trace.clock import Clock, read_clock, sample_clock
 from simulator.tables.trace.options import TraceOptions
 from simulator.tables.trace.steps import Samples, in_order, with_gaps
+from simulator.tables.trace.time_column import DATE, TIME, find_time
 
 _COLUMNS = {"time": TIME, "date": DATE, "node": series.NODE} | power.NAMED
 # The name of a log's only series, which all users share.

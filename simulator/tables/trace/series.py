@@ -1,12 +1,16 @@
 """Telling apart the series in one log, and saying whose each is."""
 
 import itertools
+import re
 from collections.abc import Collection
+
+import numpy as np
 
 from simulator.base.errors import InputError, listed, unknown, warn
 from simulator.base.text import counted
 from simulator.tables.headers import Column, Found, name_words, squash, stated_unit, without_unit
 from simulator.tables.numbers import looks_numeric
+from simulator.tables.stamps import is_stamp
 from simulator.tables.table import Table
 from simulator.tables.trace.options import TraceOptions
 from simulator.tables.trace.power import KIND
@@ -31,16 +35,33 @@ def node_column(table: Table, column: Column, time: Found | None, options: Trace
         by_header = squash(table.header[i]) in _NODE_HEADERS
         # Bare numbers may equal some users' ids by chance.
         by_ids = not names.isdisjoint(wanted) and (is_text or by_header)
-        takes_turns = 2 * len(names) <= len(cells) and all(a != b for a, b in itertools.pairwise(cells))
+        takes_turns = _takes_turns(cells, is_text, times)
         explains_repeats = (
             times is not None
             and 2 * len(names) <= len(cells)
             and len(set(times)) <= len(cells) / 2 + 1
             and len(set(zip(times, cells, strict=True))) == len(cells)
         )
-        if by_ids or (by_header and (repeats or is_text)) or (takes_turns and is_text) or explains_repeats:
+        if by_ids or (by_header and (repeats or is_text)) or takes_turns or explains_repeats:
             return Found(i, table.header[i] or str(i + 1), None, None)
+        if is_text and 2 * len(names) <= len(cells) and table.header[i] and not is_stamp(cells[0]):
+            hint, labels = table.reading.column_hint(node=table.header[i]), listed(sorted(names), 3)
+            warn(f"{table.path}: rows with {labels} were taken as one series; if they are not, set {hint}")
     return None
+
+
+def _takes_turns(cells: list[str], is_text: bool, times: list[str] | None) -> bool:
+    """Whether a few labels alternate from row to row, as those of nodes that report in turn do."""
+    count, changes = len(set(cells)), sum(a != b for a, b in itertools.pairwise(cells))
+    if 2 * count > len(cells):
+        return False
+    if is_text:
+        return changes >= max(3, 0.6 * (len(cells) - 1))
+    # Numbers may as well be a counter or a state, so they must go round strictly, and come in bursts.
+    if cells[count:] != cells[:-count] or times is None or not all(re.fullmatch(r"\d+\.?\d*", t) for t in times):
+        return False
+    steps = np.diff(np.array(times, float))
+    return bool(steps.max() > 3 * steps.min())
 
 
 def own_columns(table: Table, options: TraceOptions) -> dict[str, Found]:
