@@ -20,7 +20,10 @@ _USUAL: dict[str | None, str] = {"constant": "crsa", "table": "search"}
 
 
 class Job(NamedTuple):
-    """`source` is None for a bare network, whose plan takes less time than checking a scenario's keys."""
+    """`source` is the blueprint at this seed.
+
+    It is None for a bare network, whose plan takes less time than checking a scenario's keys.
+    """
 
     source: "Blueprint | None"
     network: Network
@@ -50,15 +53,16 @@ def prepare(
         choice = choose(("search" if rate == "table" else "psa") if scheduler is None else scheduler)
         seed = 0 if seed is None else checked_seed(seed)
         return Job(None, target, IDEAL, choice, choice.rate(rate), seed, 1.0 if effort is None else effort)
-    from simulator.scenario.scenario import blueprint_of
+    from simulator.scenario.scenario import blueprint_of, sampled_at
 
-    blueprint = blueprint_of(target)
+    blueprint = blueprint_of(sampled_at(target, seed))
     keys = blueprint.settings.run
     choice = _own_scheduler(blueprint, rate) if scheduler is None else choose(scheduler)
     if rate is None and (scheduler is None or getattr(choice.source, "rate", None) is None):
         # A bound, a cycle or an agent takes the place of the scenario's scheduler, and so its rate too.
         rate = blueprint.rate if choice.source is None else keys.rate
     seed = blueprint.seed(seed)
+    blueprint = blueprint.at(seed)
     effort = keys.effort if effort is None else effort
     with located(blueprint.name):
         levels_of(blueprint.radio, rate or "continuous")

@@ -16,7 +16,7 @@ from simulator.engine.control.controller import Controller, SchedulingController
 from simulator.engine.world import TOLERANCE, World
 from simulator.model.cautions import warn_about
 from simulator.model.schedule import Schedule
-from simulator.scenario.scenario import Target, load_scenario
+from simulator.scenario.scenario import Target, load_scenario, sampled_at
 from simulator.scheduling.catalogue import SchedulerLike
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.storage import run_manifest, run_writer
@@ -58,7 +58,7 @@ def simulate(
     With `out`, tables stream to that folder and memory stays flat. Without `traces`, only the
     summary, frames, users and violations are kept. `certify` computes every lower bound.
     """
-    scenario = load_scenario(target, {} if frames is None else {"frames.count": frames})
+    scenario = load_scenario(sampled_at(target, seed), {} if frames is None else {"frames.count": frames})
     job = prepare(scenario, scheduler, rate, seed, effort)
     warn_about(job.network)
     folder = None if out is None else Path(out)
@@ -155,6 +155,7 @@ def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
         "complete": False,
         "stopped": False,
         "target": blueprint.name,
+        **({"functions": blueprint.function_names} if blueprint.own.functions else {}),
         "scheduler": job.choice.name,
         "rate": job.rate,
         "seed": job.seed,

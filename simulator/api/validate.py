@@ -22,7 +22,7 @@ from simulator.model.cautions import warn_about
 from simulator.model.conditions import Conditions
 from simulator.model.radio import checked_rate
 from simulator.model.schedule import Schedule
-from simulator.scenario.scenario import Scenario, Target, blueprint_of, scenario_from_dict
+from simulator.scenario.scenario import Scenario, Target, blueprint_of, sampled_at, scenario_from_dict
 from simulator.scheduling.catalogue import Choice
 from simulator.storage.run import Run, kept_draws, load_run, with_entries
 from simulator.storage.run_manifest import MANIFEST, duplex_of
@@ -56,6 +56,12 @@ def validate(
 def scenario_of(target: Run) -> Scenario:
     name, resolved = str(target.folder or target.manifest["target"]), dict(target.manifest["scenario"])
     resolved["frames"] = resolved.get("frames", {}) | {"count": max(target.summary["frames"], 1)}
+    gains_vary = target.manifest.get("keeps_gains") and target.summary["frames"] > 1
+    if gains_vary and target.folder and "harvester" in target.manifest.get("functions", ()):
+        raise InputError(
+            f"{name}: its harvester was a function, which the folder holds only at the first frame's inputs, "
+            "and its gains fade; replay it in Python, with the run's scenario and seed as the target"
+        )
     if (
         target.summary["frames"] <= 1
         or target.manifest.get("keeps_gains")
@@ -103,7 +109,7 @@ def validate_in(
     tolerance = max(tolerance, 1e-13)
     if isinstance(target, str | Path) and (Path(target) / MANIFEST).is_file():
         target = load_run(target)
-    blueprint = blueprint_of(scenario_of(target) if isinstance(target, Run) else target, values)
+    blueprint = blueprint_of(scenario_of(target) if isinstance(target, Run) else sampled_at(target, seed), values)
     trace, kept = blueprint.conditions.trace, isinstance(target, Run) and target.manifest.get("ambient_digest")
     if trace and kept and trace.digest != kept and not values:
         raise InputError(
@@ -112,6 +118,7 @@ def validate_in(
     if isinstance(target, Run) and (draws := kept_draws(target)):
         blueprint = replace(blueprint, draws=draws)
     seed = blueprint.seed(seed)
+    blueprint = blueprint.at(seed)
     network = blueprint.network(seed)
     warn_about(network)
     name = "the schedule" if isinstance(schedule, Schedule) else str(schedule)

@@ -7,10 +7,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.api.job import prepare
+from simulator.api.job import Job, prepare
 from simulator.api.simulate import Output, Simulation
 from simulator.base.arrays import Ints
 from simulator.base.errors import InputError, chosen
+from simulator.base.text import counted
 from simulator.engine.control.controller import Deciding, SchedulingController
 from simulator.engine.world import World
 from simulator.learning.policy import Policy
@@ -18,7 +19,7 @@ from simulator.learning.rewards import SCORES, Reward
 from simulator.learning.seats import FEATURES, Observation, Seats
 from simulator.model.cautions import warn_about
 from simulator.model.site import Site
-from simulator.scenario.scenario import Target, load_scenario
+from simulator.scenario.scenario import Target, blueprint_of, load_scenario
 from simulator.scheduling.admission import admit, lone_ends_s
 from simulator.scheduling.catalogue import Choice, SchedulerLike, choose
 from simulator.scheduling.decisions import Slot
@@ -73,10 +74,11 @@ class Environment(gymnasium.Env[Observation, Ints]):
         warn_about(job.network)
         reward = reward or ("on_time" if job.conditions.frames.deadline_s else "length")
         self._reward = reward if callable(reward) else chosen("reward", reward, SCORES)
-        place = job.blueprint.place
-        # Where shadowing decides who joins whom, any cell could get everybody.
-        drawn = (
-            isinstance(place, Site) and place.association != "nearest" and (place.gains is None or job.blueprint.draws)
+        blueprint = blueprint_of(self._scenario)
+        place = blueprint.place
+        # Where shadowing or a user's function decides who joins whom, any cell could get everybody.
+        drawn = blueprint.own.network is not None or (
+            isinstance(place, Site) and place.association != "nearest" and (place.gains is None or blueprint.draws)
         )
         width = len(job.network.cell) if drawn else int(np.bincount(job.network.cell).max())
         self._seats = Seats(len(job.network.hap_ids), width)
@@ -111,7 +113,7 @@ class Environment(gymnasium.Env[Observation, Ints]):
         if seed is None and self._simulation is None and self._starts_on_own_network:
             seed = self._job.seed
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
-        self._job = job = self._job._replace(seed=seed, network=self._job.blueprint.network(seed))
+        self._job = job = self._job_at(seed)
 
         def control(world: World) -> _Asking:
             self._controller = _Asking(world, job.seed)
@@ -163,6 +165,18 @@ class Environment(gymnasium.Env[Observation, Ints]):
     def scheduler(self, policy: Any) -> Scheduler:
         """A scheduler from a model with `predict`, or from a function of the observation and, if it likes, `mask`."""
         return Policy(policy, Seats(self._seats.cells, self._seats.width), self._job.rate)
+
+    def _job_at(self, seed: int) -> Job:
+        blueprint = blueprint_of(self._scenario).at(seed)
+        network, seats = blueprint.network(seed), self._seats
+        haps, fullest = len(network.hap_ids), int(np.bincount(network.cell).max())
+        if haps != seats.cells or fullest > seats.width:
+            raise InputError(
+                f"{blueprint.name}: seed {seed} gives {counted(haps, 'HAP')} and a cell of {counted(fullest, 'user')}, "
+                f"but the environment's spaces were fixed by its first network, at {counted(seats.cells, 'HAP')} "
+                f"with up to {counted(seats.width, 'user')} each; set run.seed to one that gives the most users"
+            )
+        return self._job._replace(source=blueprint, network=network, conditions=blueprint.conditions, seed=seed)
 
     def _started(self) -> Simulation:
         if self._simulation is None:

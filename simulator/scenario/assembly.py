@@ -16,15 +16,17 @@ from simulator.model.deployment import Layout
 from simulator.model.hardware import Hardware
 from simulator.model.harvester import Harvester
 from simulator.model.network import Network
+from simulator.model.propagation import PATH_LOSS_KEYS
 from simulator.model.radio import Radio
-from simulator.model.site import Site
+from simulator.model.site import Site, draw
 from simulator.scenario import settings
 from simulator.scenario.blueprint import Blueprint
 from simulator.scenario.clashes import check_names
 from simulator.scenario.datasheet import Datasheet
-from simulator.scenario.harvest import ambient_of, harvesters_of
+from simulator.scenario.harvest import Readings, ambient_of, harvesters_of
 from simulator.scenario.keys import explained, is_default, short
 from simulator.scenario.overrides import key_path, with_value
+from simulator.scenario.own_physics import OwnPhysics, network_from
 from simulator.scenario.precedence import Keys, dotted
 from simulator.scenario.settings import RANGE, RATE_OF, Settings, Spread
 from simulator.scenario.sources import source_of
@@ -38,8 +40,12 @@ def assemble(
     network: Network | None,
     function: Harvester | None,
     changes: Sequence[tuple[str, object]],
+    own: OwnPhysics,
 ) -> Blueprint:
-    """Where keys clash, those that were handed down give way, and the rest are tried again."""
+    """Where keys clash, those that were handed down give way, and the rest are tried again.
+
+    Beside a network function, `network` is any that it has given. Without one, it is called with the scenario's seed.
+    """
     with located(name):
         keys, replaced = raw if isinstance(raw, Keys) else Keys(raw), dict[str, str]()
         for key, value in changes:
@@ -50,19 +56,41 @@ def assemble(
                 given = Settings.model_validate(keys)
             except ValidationError as error:
                 raise explained(error) from None
+            if own.network is not None:
+                if given.network:
+                    raise InputError("the key network does not apply to a network function; use one of the two")
+                network = network or network_from(own.network, given.run.seed)
             try:
                 for clash in _overridden(given):
                     if keys.giving_way(clash)[0]:
                         raise clash
                 with accounting() as files:
                     fixed = load_network(given.network) if given.network else network
-                    parts = _network_parts(given, fixed, function)
+                    parts = _network_parts(given, fixed, function, own, Readings())
                 break
             except Clash as clash:
                 keys = _settled(keys, clash, replaced)
-        _note_doubtful(given, keys)
+        _note_doubtful(given, keys, own)
         parts |= {"files": [*keys.files, *files], "replaced": replaced, "handed_down": frozenset(keys.depths)}
-        return Blueprint(name, raw, changes, fixed, function, given, **parts)
+        parts["pin"] = _pin_network if own.network is not None else _pin_gains if own.path_gain is not None else None
+        return Blueprint(name, raw, changes, fixed, function, own, given, **parts)
+
+
+def _pin_network(blueprint: Blueprint, seed: int) -> Blueprint:
+    """The keys are laid over this seed's network afresh, since its users and HAPs may be others."""
+    assert blueprint.own.network is not None
+    network = network_from(blueprint.own.network, seed)
+    with located(f"{blueprint.name}, at seed {seed}"):
+        parts = _network_parts(blueprint.settings, network, blueprint.function, blueprint.own, blueprint.readings)
+    return dataclasses.replace(blueprint, fixed=network, pin=None, **parts)
+
+
+def _pin_gains(blueprint: Blueprint, seed: int) -> Blueprint:
+    """This seed's nodes become a site whose mean gains are known."""
+    # Past the cache: what the function refers to may have been changed since it last drew this seed.
+    users_m, haps_m, cell, mean_gains, _ = draw.__wrapped__(blueprint.place, blueprint.channel, seed)
+    site = Site(blueprint.user_ids, blueprint.hap_ids, users_m, haps_m, mean_gains, cell)
+    return dataclasses.replace(blueprint, place=site, pin=None)
 
 
 def _settled(keys: Keys, clash: Clash, replaced: dict[str, str]) -> Keys:
@@ -85,13 +113,18 @@ def _overridden(given: Settings) -> Iterator[Clash]:
         yield Clash.among("", "run.scheduler", "run.rate")
 
 
-def _note_doubtful(given: Settings, keys: Keys) -> None:
+def _note_doubtful(given: Settings, keys: Keys, own: OwnPhysics) -> None:
     """Keys that are legal, but do not do what their author probably meant."""
     if (loss_db := given.channel.reference_loss_db) < 0:
         warn(
             f"channel.reference_loss is {loss_db:g} dB, and a negative loss is a gain; check the sign: {-loss_db:g} dB?"
         )
+    for key in PATH_LOSS_KEYS if own.path_gain is not None else ():
+        if key in given.channel.model_fields_set and keys.is_stated("channel", key):
+            warn(f"channel.{short(key)} has no effect: path_gain replaces the path loss")
+    may_fade = own.network is None or "fading" in given.channel.model_fields_set
     for section, key, applies, needs in (
+        ("channel", "correlation", may_fade, "channel.fading"),
         ("channel", "rician_k", given.channel.fading != "rayleigh", 'channel.fading = "rician"'),
         ("frames", "packets_per_frame", given.frames.traffic == "poisson", 'frames.traffic = "poisson"'),
         ("layout", "spacing_m", given.layout.kind != "random", "a grid or hex layout"),
@@ -123,21 +156,24 @@ def _conditions(given: Settings, hardware: Hardware, ambient: Ambient | None) ->
     )
 
 
-def _network_parts(given: Settings, fixed: Network | None, function: Harvester | None) -> dict[str, Any]:
+def _network_parts(
+    given: Settings, fixed: Network | None, function: Harvester | None, own: OwnPhysics, readings: Readings
+) -> dict[str, Any]:
     """`fixed` is a whole network, to which only the keys that were set apply."""
-    place, channel, users, haps, own_power_w, harvester_names, draws = source_of(given, fixed)
+    place, channel, users, haps, own_power_w, harvester_names, draws = source_of(given, fixed, own)
     check_names("faults.outages", [outage.hap for outage in given.faults.outages], haps, "HAP")
     check_names("traces.batteries", given.traces.batteries or [], users, "user")
     radio = _radio(given.radio, fixed)
     sheet = Datasheet(given.hardware, users, place)
     return {
-        "conditions": _conditions(given, sheet.hardware(), ambient_of(given.ambient, users, sheet)),
+        "conditions": _conditions(given, sheet.hardware(), ambient_of(given.ambient, users, sheet, readings)),
+        "readings": readings,
         "place": place,
         "channel": channel,
         "draws": draws,
         "first_draw": given.links.first_draw,
         "radio": radio,
-        "harvester": harvesters_of(given, fixed, function, users, harvester_names),
+        "harvester": harvesters_of(given, fixed, function, users, harvester_names, readings),
         "user_ids": users,
         "hap_ids": haps,
         "hap_power_w": _hap_powers_w(given.radio, radio, own_power_w, haps),

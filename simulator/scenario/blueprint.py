@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,14 @@ from simulator.model.channel import Channel
 from simulator.model.conditions import Conditions
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
-from simulator.model.harvester import Harvester
+from simulator.model.harvester import MODELS, Harvester
 from simulator.model.network import Network, parts_of, with_parts
+from simulator.model.propagation import PATH_LOSS_KEYS
 from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
+from simulator.scenario.harvest import Readings
 from simulator.scenario.keys import Stated
+from simulator.scenario.own_physics import OwnPhysics, name_of
 from simulator.scenario.precedence import KeyPath
 from simulator.scenario.settings import RATE_OF, Settings, Spread
 from simulator.tables.account import Entry
@@ -33,12 +36,14 @@ from simulator.tables.account import Entry
 class Blueprint:
     """The inside of a `Scenario`, which is what the rest of the package works with."""
 
-    # What the user gave: a document's keys, the keys changed since, a whole network, a harvester function.
+    # What the user gave: a document's keys, the keys changed since, a whole network, a harvester function,
+    # and functions for the network or the path gain.
     name: str
     raw: Mapping[str, Any]
     changes: Sequence[tuple[str, object]]
     fixed: Network | None
     function: Harvester | None
+    own: OwnPhysics
     # What follows from it. `channel` is None where gains are kept exactly as they were given.
     settings: Settings
     conditions: Conditions
@@ -52,10 +57,13 @@ class Blueprint:
     hap_ids: tuple[str, ...]
     hap_power_w: Floats | None
     per_user: Mapping[str, Floats | Spread]
+    readings: Readings
     # The account of each file that was read, and for each key that was handed down in vain, the key that replaced it.
     files: Sequence[Entry] = ()
     replaced: Mapping[str, str] = field(default_factory=dict)
     handed_down: frozenset[KeyPath] = frozenset()
+    # How `at` calls the functions in `own`. None without any, and once they have been called.
+    pin: "Callable[[Blueprint, int], Blueprint] | None" = None
 
     @property
     def rate(self) -> str | None:
@@ -66,7 +74,28 @@ class Blueprint:
     def seed(self, asked: int | None) -> int:
         return self.settings.run.seed if asked is None else checked_seed(asked)
 
+    @property
+    def own_harvesters(self) -> list[Harvester]:
+        """The distinct harvesters that are the user's functions."""
+        every = self.harvester if isinstance(self.harvester, tuple) else [self.harvester]
+        return list({id(each): each for each in every if type(each) not in MODELS.values()}.values())
+
+    @property
+    def function_names(self) -> dict[str, str]:
+        """The user's functions that no key can name, by their role."""
+        harvester = {"harvester": own[0]} if (own := self.own_harvesters) else {}
+        return {role: name_of(function) for role, function in (self.own.functions | harvester).items()}
+
+    def at(self, seed: int) -> "Blueprint":
+        """The blueprint for one seed only. The user's function is called once here, and not again for any frame.
+
+        Until then, the users, radio and conditions beside a network function are those of one sample of its networks.
+        """
+        return self if self.pin is None else self.pin(self, seed)
+
     def network(self, seed: int) -> Network:
+        if self.pin is not None:
+            return self.at(seed).network(seed)
         place = self.place
         if self.draws is not None and isinstance(place, Site):
             self.require_draws(1)
@@ -102,7 +131,7 @@ class Blueprint:
         if self.draws is not None:
             return self.draws.play(self.first_draw + first)
         assert self.channel is not None
-        frames = self.channel.faded(draw(self.place, self.channel, seed).mean_gains, stream(seed, "fading"))
+        frames = self.channel.faded(draw(self.at(seed).place, self.channel, seed).mean_gains, stream(seed, "fading"))
         return itertools.islice(frames, first, None)
 
     def require_draws(self, frames: int) -> None:
@@ -120,7 +149,7 @@ class Blueprint:
         """The frames' gains, where a replay could not draw them again from the keys alone."""
         given = self.settings
         files = isinstance(self.place, Site) or any(h.file for h in (given.harvester, *given.harvesters.values()))
-        keep = frames > 1 and self.varies and files and self.function is None
+        keep = frames > 1 and self.varies and (self.own.functions or (files and self.function is None))
         return (
             Draws("the run", frames, functools.partial(self.gains, seed))
             if keep or (frames > 1 and self.draws)
@@ -139,13 +168,16 @@ class Blueprint:
         if self.conditions.ambient and self.conditions.ambient.is_rf:
             resolved["ambient"]["kind"] = "rf"  # which the file's header may have said
         measured = given.links.file or given.links.uplink
-        unused = ["base", "site" if isinstance(self.place, Layout) else "layout", *([] if measured else ["links"])]
-        if measured:
+        generated = self.fixed is None and not (measured or given.site.positions)
+        unused = ["base", "site" if generated else "layout", *([] if measured else ["links"])]
+        if self.own.path_gain is not None:
+            resolved["channel"] = {k: v for k, v in resolved["channel"].items() if k not in PATH_LOSS_KEYS}
+        if measured or self.own.network is not None:
             resolved["channel"] = {k: v for k, v in resolved["channel"].items() if k in given.channel.model_fields_set}
         if self.fixed is None:
             unused.append("network")
         else:
-            unused += ["site", "channel"]
+            unused += ["site", "channel"] if self.own.network is None else ["site"]
             for name in ("radio", "harvester", "users"):
                 resolved[name] = {k: v for k, v in resolved[name].items() if k in getattr(given, name).model_fields_set}
         return {name: value for name, value in resolved.items() if name not in unused}

@@ -19,7 +19,21 @@ from simulator.scenario.settings import Settings
 _COLUMN_KEYS = ("input_column", "output_column", "efficiency_column")
 
 
-def ambient_of(given: settings.Ambient, users: Sequence[str], sheet: Datasheet) -> Ambient | None:
+@dataclasses.dataclass
+class Readings:
+    """What the files gave when a scenario was loaded.
+
+    A network function's keys are applied again for each seed, perhaps on a worker that does not have the files.
+    """
+
+    harvesters: dict[str, Harvester] = dataclasses.field(default_factory=dict)
+    trace: Trace | None = None
+    is_rf: bool = False
+    # The users for whom the trace was read.
+    users: tuple[str, ...] = ()
+
+
+def ambient_of(given: settings.Ambient, users: Sequence[str], sheet: Datasheet, readings: Readings) -> Ambient | None:
     check_names("ambient.users", given.users or [], users, "user")
     check_names("ambient.series", list(given.series), users, "user")
     gets = np.ones(len(users)) if given.users is None else np.isin(users, given.users).astype(float)
@@ -29,10 +43,23 @@ def ambient_of(given: settings.Ambient, users: Sequence[str], sheet: Datasheet) 
             if not is_default(given, key):
                 raise InputError(f"ambient.{short(key)} needs ambient.file")
         return Ambient(steady_w, gets) if steady_w.any() else None
+    if readings.trace is None:
+        readings.trace, readings.is_rf = _read_trace(given, users, sheet)
+        readings.users = tuple(users)
+    if readings.trace.power_w.ndim > 1:
+        if readings.users != tuple(users):
+            raise InputError("ambient.file has a series for each user, so every seed's network needs the same users")
+        gets *= readings.trace.power_w.any(axis=0)
+    return Ambient(steady_w, gets, readings.trace, readings.is_rf)
+
+
+def _read_trace(given: settings.Ambient, users: Sequence[str], sheet: Datasheet) -> tuple[Trace, bool]:
+    """The trace, and whether it is RF input."""
     from simulator.tables.reading import Reading
     from simulator.tables.trace.options import TraceOptions
     from simulator.tables.trace.reader import read_trace
 
+    assert given.file is not None
     layout = given.columns, given.where, given.encoding, given.sheet, given.header, given.decimal
     own: dict[str, Any] = {"users": users, "supply_v": sheet.supply_v}
     own["kind"] = given.kind if "kind" in given.model_fields_set else None
@@ -41,13 +68,16 @@ def ambient_of(given: settings.Ambient, users: Sequence[str], sheet: Datasheet) 
     )
     with reading_of("ambient", "file", "series", "date_order"):
         times_s, power_w, is_rf = read_trace(Reading(given.file, "ambient.file", "ambient", *layout), options)
-    if power_w.ndim > 1:
-        gets *= power_w.any(axis=0)
-    return Ambient(steady_w, gets, Trace(times_s, power_w, given.at_end), is_rf)
+    return Trace(times_s, power_w, given.at_end), is_rf
 
 
 def harvesters_of(
-    given: Settings, fixed: Network | None, function: Harvester | None, users: Sequence[str], names: Sequence[str]
+    given: Settings,
+    fixed: Network | None,
+    function: Harvester | None,
+    users: Sequence[str],
+    names: Sequence[str],
+    readings: Readings,
 ) -> Harvester | tuple[Harvester, ...]:
     """Everybody's harvester, or each user's. `names` are those that the site's table gives its users."""
     common: Harvester | tuple[Harvester, ...]
@@ -56,7 +86,7 @@ def harvesters_of(
     elif fixed is not None and not given.harvester.model_fields_set:
         common = fixed.harvester
     else:
-        common = _harvester(given.harvester, "harvester", fixed.harvester if fixed else None)
+        common = _harvester(given.harvester, "harvester", fixed.harvester if fixed else None, readings)
     for name in sorted(set(names) - {"", *given.harvesters}):
         raise InputError(f"the site's harvester column: {unknown('harvester', name, given.harvesters)}")
     if not given.harvesters:
@@ -65,11 +95,11 @@ def harvesters_of(
     for name, section in given.harvesters.items():
         check_names(f"harvesters.{name}.users", section.users or [], users, "user")
         members = (section.users or []) + [user for user, named in zip(users, names, strict=False) if named == name]
-        own |= dict.fromkeys(members, _harvester(section, f"harvesters.{name}", None))
+        own |= dict.fromkeys(members, _harvester(section, f"harvesters.{name}", None, readings))
     return tuple(own.values())
 
 
-def _harvester(given: settings.Harvester, place: str, previous: object) -> Harvester:
+def _harvester(given: settings.Harvester, place: str, previous: object, readings: Readings) -> Harvester:
     """Keys that are set change `previous`, if that is of the same model."""
     values: dict[str, Any] = {k: v for k, v in dict(given).items() if v is not None and k not in ("model", "users")}
     was = next((name for name, kind in MODELS.items() if type(previous) is kind and name != "table"), "logistic")
@@ -88,11 +118,14 @@ def _harvester(given: settings.Harvester, place: str, previous: object) -> Harve
             return made
     if given.file is None:
         raise InputError(f"{place}.file is required for the table model")
+    if place in readings.harvesters:
+        return readings.harvesters[place]
     from simulator.tables.curve import CurveReading, curve_columns, read_curve
 
     columns = curve_columns(*(getattr(given, key) for key in _COLUMN_KEYS))
     layout = columns, given.where or {}, given.encoding, given.sheet, given.header, given.decimal
     with reading_of(place, "file", *_COLUMN_KEYS):
-        return read_curve(
+        readings.harvesters[place] = read_curve(
             CurveReading(given.file, f"{place}.file", place, *layout), given.load_ohm, given.below or "zero"
         )
+    return readings.harvesters[place]

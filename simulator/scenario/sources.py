@@ -1,6 +1,6 @@
 """Where a scenario's nodes and gains come from: a whole network, a site, or a generated layout."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.base import limits
 from simulator.base.arrays import Floats
-from simulator.base.errors import Clash
+from simulator.base.errors import Clash, InputError
 from simulator.model.channel import Channel
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
@@ -17,12 +17,14 @@ from simulator.model.propagation import PATH_LOSS_KEYS, described_by
 from simulator.model.site import Site
 from simulator.scenario.clashes import LAYOUT_KEYS, yielding
 from simulator.scenario.keys import Section, short
+from simulator.scenario.own_physics import OwnPhysics, OwnPropagation
 from simulator.scenario.settings import Settings
 
 _SITE_KEYS = ("site.positions", "links.file", "links.uplink")
 _PATH_LOSS = (*PATH_LOSS_KEYS, "shadowing_db")
 # Measured gains hold their antennas and their fading already. What was assumed for a model of them goes with it.
 _LINK_BUDGET = (*_PATH_LOSS, "hap_antenna_gain_db", "user_antenna_gain_db", "fading")
+_FADING = ("fading", "rician_k", "correlation")
 
 
 class Source(NamedTuple):
@@ -37,17 +39,12 @@ class Source(NamedTuple):
     draws: Draws | None = None
 
 
-def source_of(given: Settings, fixed: Network | None) -> Source:
+def source_of(given: Settings, fixed: Network | None, own: OwnPhysics) -> Source:
     """`fixed` is a whole network, to which only the keys that were set apply."""
     if fixed is not None:
-        for section, keys in (("layout", LAYOUT_KEYS), ("site", _SITE_KEYS), ("links", _SITE_KEYS), ("channel", ())):
-            _refuse(given, section, "a network file, which keeps its gains", ["network"], keys)
-        gains = np.array([fixed.uplink_gain, fixed.downlink_gain])
-        site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
-        own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
-        return Source(site, None, fixed.user_ids, fixed.hap_ids, own_power_w)
+        return _from_network(given, fixed, own)
     if given.site.positions or given.links.file or given.links.uplink:
-        return _from_site(given)
+        return _from_site(given, own)
     for section in ("site", "links"):
         _refuse(given, section, "a generated layout; give site.positions or links.file", LAYOUT_KEYS)
     layout = Layout(**dict(given.layout))
@@ -55,16 +52,36 @@ def source_of(given: Settings, fixed: Network | None) -> Source:
     with yielding(["layout.radius", "layout.spacing"], ["layout"]):
         layout.check()
     users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
-    return Source(layout, _channel(given), users, tuple(f"h{k}" for k in range(layout.cells)))
+    return Source(layout, _channel(given, own), users, tuple(f"h{k}" for k in range(layout.cells)))
 
 
-def _from_site(given: Settings) -> Source:
+def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
+    """A function's gains may be means, with fading on top. A file's are one draw, and are kept as they are."""
+    what = "a network file, which keeps its gains"
+    if own.network is not None:
+        what = "a network function, which gives its own nodes and gains"
+    if own.path_gain is not None:
+        raise InputError("path_gain does not apply to a whole network, which has its gains; give a layout or a site")
+    for section, keys in (("layout", LAYOUT_KEYS), ("site", _SITE_KEYS), ("links", _SITE_KEYS)):
+        _refuse(given, section, what, ["network"], keys)
+    _refuse(given, "channel", what, ["network"], allowed=() if own.network is None else _FADING)
+    fades = "fading" in given.channel.model_fields_set and given.channel.fading != "none"
+    gains = np.array([fixed.uplink_gain, fixed.downlink_gain])
+    site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
+    own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
+    return Source(site, _channel(given, own) if fades else None, fixed.user_ids, fixed.hap_ids, own_power_w)
+
+
+def _from_site(given: Settings, own: OwnPhysics) -> Source:
     from simulator.scenario.site import load_site  # with all its readers, which a layout does without
 
     _refuse(given, "layout", "a site", _SITE_KEYS, LAYOUT_KEYS)
     channel, measured = given.channel, ["links.file", "links.uplink"]
     if not (is_measured := bool(given.links.file or given.links.uplink)):
         _refuse(given, "links", "a site without links.file or links.uplink", ["site.positions"])
+    elif own.path_gain is not None:
+        key = "links.file" if given.links.file else "links.uplink"
+        raise InputError(f"path_gain does not apply to measured links, which {key} gives; use one of the two")
     for field in sorted(channel.model_fields_set.intersection(_PATH_LOSS)) if is_measured else ():
         budget = [f"channel.{short(name)}" for name in _LINK_BUDGET]
         raise Clash(f"channel.{short(field)} does not apply to measured links", budget, measured)
@@ -74,22 +91,29 @@ def _from_site(given: Settings) -> Source:
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
         raise Clash(message, ["channel.fading"], ["links"])
-    model = _channel(given) if not is_measured or (fades and draws is None) else None
+    model = _channel(given, own) if not is_measured or (fades and draws is None) else None
     return Source(site, model, site.user_ids, site.hap_ids, own_power_w, harvester_names, draws)
 
 
-def _channel(given: Settings) -> Channel:
+def _channel(given: Settings, own: OwnPhysics) -> Channel:
     keys = dict(given.channel)
-    keys["propagation"] = described_by(keys)
+    keys["propagation"] = described_by(keys) if own.path_gain is None else OwnPropagation(own.path_gain)
     return Channel(**{field.name: keys[field.name] for field in fields(Channel)})
 
 
-def _refuse(given: Settings, name: str, what: str, rivals: Sequence[str], deciding: Sequence[str] = ()) -> None:
+def _refuse(
+    given: Settings,
+    name: str,
+    what: str,
+    rivals: Sequence[str],
+    deciding: Sequence[str] = (),
+    allowed: Collection[str] = (),
+) -> None:
     """A key of a section that would have no effect is a mistake, unless it was only handed down.
 
     If one of the `deciding` keys was stated and the rivals were handed down, it is they that give way.
     """
     section: Section = getattr(given, name)
-    for field in sorted(section.model_fields_set):
+    for field in sorted(section.model_fields_set.difference(allowed)):
         message = f"{name}.{short(field)} does not apply to {what}"
         raise Clash(message, [name], rivals, or_else=Clash(message, rivals, deciding, aloud=True))
