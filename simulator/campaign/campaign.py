@@ -11,8 +11,8 @@ from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, chosen, located, unknown
 from simulator.base.notebook import Shown
 from simulator.base.output import PathLike
-from simulator.base.text import command_line
 from simulator.campaign import statistics
+from simulator.campaign.reruns import Rerun, rerun
 from simulator.campaign.store import RESULTS, read_campaign_manifest
 from simulator.engine.books.outcome import REPORTS
 from simulator.storage.manifest import require
@@ -126,25 +126,11 @@ class Campaign(Shown):
         return self._without_empty_intervals(table)
 
     def command(self, row: int) -> str:
-        """The command that reruns one row of `results` alone, with full traces."""
-        if not 0 <= row < len(self.results):
-            raise InputError(f"{self.folder}: has rows 0 to {len(self.results) - 1}, and no row {row}")
-        result = self.results.iloc[row]
-        name = self.manifest["schedulers"][result["scheduler"]]
-        words = (
-            [name, self.manifest["target"]]
-            if name == "bound" or (name == "cycle" and self._frames(result) == 1)
-            else ["run", self.manifest["target"], "--scheduler", name]
-        )
-        words += ["--rate", result["rate"], "--seed", str(result["seed"])]
-        for key, value in [
-            *self.manifest["changes"],
-            *zip(self.keys, point_labels(self)[result["point"]], strict=True),
-        ]:
-            words += ["--set", f"{key}={value}"]
-        if "first_draw" in result:
-            words += ["--set", f"links.first_draw={result['first_draw']}"]
-        return command_line(["wpcn", *words])
+        """The command that reruns one row of `results` alone, with full traces.
+
+        Where no command can, because of a Python object, it is a comment that says so and gives the call in Python.
+        """
+        return rerun_of(self, row).text
 
     def _without_empty_intervals(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """Copies of one network are one sample, and an interval of no width would claim certainty."""
@@ -153,9 +139,6 @@ class Campaign(Shown):
             empty = table["point"].isin(repeated_points(self)) & np.isclose(table[low], table[high], 1e-12, 0)
             table.loc[empty, [low, high]] = np.nan
         return table
-
-    def _frames(self, row: "pd.Series[Any]") -> int:
-        return int(row.get("frames.count", self.manifest.get("scenario", {}).get("frames", {}).get("count", 1)))
 
     def _groups(self, metric: str) -> list[tuple[dict[str, Any], "pd.DataFrame"]]:
         names = list(self.manifest["columns"])
@@ -168,6 +151,22 @@ class Campaign(Shown):
             ({name: group[name].iloc[0] for name in ("point", *self.keys, "scheduler")}, group)
             for _, group in self.results.groupby(["point", "scheduler"], sort=False)
         ]
+
+
+def rerun_of(campaign: Campaign, row: int) -> Rerun:
+    if not 0 <= row < len(campaign.results):
+        raise InputError(f"{campaign.folder}: has rows 0 to {len(campaign.results) - 1}, and no row {row}")
+    result = campaign.results.iloc[row]
+    values = [*campaign.manifest["changes"], *zip(campaign.keys, point_labels(campaign)[result["point"]], strict=True)]
+    if "first_draw" in result:
+        values.append(("links.first_draw", str(result["first_draw"])))
+    return rerun(campaign.manifest, result, values, solves_cycle(campaign, result))
+
+
+def solves_cycle(campaign: Campaign, row: "pd.Series[Any]") -> bool:
+    """Whether a row holds the sustainable cycle itself, and not a run of the scheduler that follows it."""
+    frames = row.get("frames.count", campaign.manifest.get("scenario", {}).get("frames", {}).get("count", 1))
+    return bool(campaign.manifest["schedulers"][row["scheduler"]] == "cycle" and int(frames) == 1)
 
 
 def is_added_up(campaign: Campaign, metric: str) -> bool:

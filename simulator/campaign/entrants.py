@@ -19,6 +19,11 @@ class Entrant(NamedTuple):
     choice: Choice
     rate: str | None
 
+    @property
+    def is_object(self) -> bool:
+        """Whether it was passed as a class, instance or function, which a command cannot name."""
+        return not (self.choice.source is None or self.choice.built_in or ":" in self.choice.name)
+
     def rate_in(self, blueprint: Blueprint) -> str:
         """The bound is for the scenario's own scheduler, and so at that one's rate."""
         own = blueprint.rate if self.choice.source is None else blueprint.settings.run.rate

@@ -121,7 +121,7 @@ def _local(study: Study, workers: int | None) -> Iterator[Pool]:
     if count == 1:
         yield Pool(lambda units: lambda: compute(study, units), lambda: 1)
         return
-    packed = own_code.packed(study, study.own_objects)
+    packed = own_code.packed(study, study.own_code)
     limits = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS} | {"VECLIB_MAXIMUM_THREADS": "1"}
     lifeline, our_end = multiprocessing.Pipe(duplex=False)
     executor = loky.ProcessPoolExecutor(count, initializer=worker.start_worker, initargs=(lifeline, packed), env=limits)
@@ -146,7 +146,7 @@ def _cluster(study: Study, address: str) -> Iterator[Pool]:
     for point in study.points:
         if (draws := point.blueprint.draws) and draws.load:
             draws.load()
-    packed = own_code.packed(study, study.own_objects)
+    packed = own_code.packed(study, study.own_code)
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -47,6 +47,9 @@ def content(blueprint: Blueprint) -> object:
                         stated.pop(key, None)
         if release_of(Settings.model_fields[name]) > 1 and not keys.get(name):
             keys.pop(name, None)
+    if blueprint.own.functions:
+        # A sample shows an edit that the function's code does not, such as one of a file that it reads.
+        return without_paths(keys), network_text(blueprint.network(blueprint.seed(None)))
     return without_paths(keys), network_text(blueprint.network(0)) if given else None
 
 

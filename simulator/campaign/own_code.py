@@ -1,6 +1,7 @@
-"""A user's schedulers and harvesters: telling whether they have changed, and packing them for workers."""
+"""A user's schedulers, harvesters and physics: telling whether they have changed, and packing them for workers."""
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import inspect
@@ -70,6 +71,11 @@ def _parts(subject: Any) -> Iterator[object]:
         yield from (subject.__bases__, members)
     elif isinstance(subject, type) or inspect.isroutine(subject) or isinstance(subject, np.ufunc):
         yield getattr(subject, "__qualname__", None) or subject.__name__
+    elif dataclasses.is_dataclass(subject) and type(subject).__module__.startswith("simulator."):
+        # As below, less what a network or a scenario works out on first use: using one is no edit of it.
+        fields = {field.name for field in dataclasses.fields(subject)}
+        state = {name: value for name, value in vars(subject).items() if name in fields}
+        yield from (type(subject), (type(subject),), state or None, [], [])
     else:
         yield type(subject)
         # Its state as pickle sees it, which also covers generators, tables and a network's weights.
@@ -149,5 +155,5 @@ def packed(whole: object, subjects: Iterable[object]) -> bytes:
         try:
             _Pickler(buffer).dump(whole)
         except Exception as error:
-            raise InputError(f"a scheduler or harvester cannot be sent to workers ({error}); use one worker") from None
+            raise InputError(f"your own code cannot be sent to workers ({error}); use one worker") from None
         return buffer.getvalue()

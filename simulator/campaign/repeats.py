@@ -11,6 +11,8 @@ from simulator.model.network import Network
 # Two draws can agree by chance, where only a whole number of bits is drawn.
 MOST_COMPARED = 20
 _DRAWN = ("uplink_gain", "downlink_gain", "cell", "demand_bits", "battery_j", "capacity_j", "weight")
+# What a network function may draw besides.
+_DERIVED = ("radiated_w", "harvest_w")
 
 
 def all_the_same(networks: Iterator[Network]) -> bool:
@@ -18,9 +20,14 @@ def all_the_same(networks: Iterator[Network]) -> bool:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         try:
             first = next(networks)
-            return all(np.array_equal(getattr(first, a), getattr(each, a)) for each in networks for a in _DRAWN)
+            return all(_same(first, each) for each in networks)
         except InputError:
             return False
+
+
+def _same(one: Network, other: Network) -> bool:
+    arrays = (np.array_equal(getattr(one, name), getattr(other, name)) for name in (*_DRAWN, *_DERIVED))
+    return one.radio == other.radio and all(arrays)
 
 
 def note(repeated: int, points: int) -> str:
@@ -28,5 +35,5 @@ def note(repeated: int, points: int) -> str:
     return (
         f"{where}every realization is the same network, so rows differ only by chance in the scheduler, the traffic "
         "or the estimates, and equal rows get no interval; "
-        "a layout, or positions or links with channel.fading, give different ones"
+        "a layout, or positions, links or a network function with channel.fading, give different ones"
     )

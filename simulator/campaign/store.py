@@ -16,11 +16,13 @@ from simulator.base.output import append_after, csv_text, json_text, replace_fil
 from simulator.base.version import VERSION as PACKAGE_VERSION
 from simulator.campaign.executors import Batch
 from simulator.campaign.identity import is_adapter
-from simulator.campaign.study import OWN_CODE, Study
+from simulator.campaign.study import OWN_CODE, OWN_PHYSICS, Study
 from simulator.storage.manifest import check_shape, read_manifest, require
 
 FORMAT, VERSION = "wpcn-campaign", 1
 MANIFEST, RESULTS = "campaign.json", "results.csv"
+# The user's code may change its own state as it runs. These entries hold its digests when the last call ended.
+AFTER = {OWN_CODE: "own_code_after", OWN_PHYSICS: "own_physics_after"}
 _REVISED = ".results.revised"
 _COUNTS = ("realizations", "points", "units_done", "bytes_done", "crc32")
 _SHAPE = {
@@ -44,6 +46,7 @@ def read_campaign_manifest(folder: Path) -> dict[str, Any]:
         require(0 < manifest["points"] == math.prod(map(len, manifest["vary"].values())), "vary")
         require(all(len(change) == 2 for change in manifest["changes"]), "changes")
         check_shape(manifest.get("one_network", []), [int], "one_network")
+        check_shape(manifest.get("objects", {}), {str: [str]}, "objects")
         require({*_COLUMNS, *manifest["vary"]} <= manifest["columns"].keys(), "columns")
     return manifest
 
@@ -121,10 +124,9 @@ class Store:
 
     def _resume(self, stored: dict[str, Any], study: Study) -> None:
         identity = self._manifest["identity"]
-        # A folder of the first release has no digest of own code. A scheduler may change its own state as it runs.
+        # A folder of the first release has no digest of own code.
         known = {OWN_CODE: identity[OWN_CODE]} | stored["identity"]
-        if identity[OWN_CODE] == stored.get("own_code_after"):
-            known[OWN_CODE] = identity[OWN_CODE]
+        known |= {name: identity[name] for name in AFTER.keys() & identity if identity[name] == stored.get(AFTER[name])}
         # Earlier releases also digested the text of our own adapter for a policy, so compare what else that holds.
         if any(is_adapter(each.choice) for each in study.entrants) and self._same_entrants(stored, study):
             known["schedulers"] = identity["schedulers"]

@@ -19,7 +19,7 @@ from simulator.base.output import PathLike
 from simulator.base.seeds import realization_seed
 from simulator.base.text import printable
 from simulator.campaign import identity, repeats
-from simulator.campaign.entrants import Schedulers, entrants_of
+from simulator.campaign.entrants import Entrant, Schedulers, entrants_of
 from simulator.campaign.grid import grid_points
 from simulator.campaign.own_code import fingerprint
 from simulator.engine.books.audit import faults
@@ -27,17 +27,18 @@ from simulator.engine.books.outcome import REPORTS
 from simulator.engine.books.schema import AGES
 from simulator.engine.world import TOLERANCE
 from simulator.model.cautions import warn_about
-from simulator.model.harvester import MODELS
 from simulator.model.network import Network
 from simulator.model.radio import levels_of
 from simulator.scenario.blueprint import Blueprint
 from simulator.scenario.overrides import as_text, full_key
+from simulator.scenario.own_physics import name_of
 from simulator.scenario.scenario import Scenario, blueprint_of
 from simulator.scheduling.catalogue import Choice
 from simulator.scheduling.dispatch import describe
 from simulator.scheduling.planning import as_schedule, plan_ahead
 from simulator.scheduling.scheduler import Planner
 from simulator.storage.examples import Example, Solution, check_export, example
+from simulator.storage.network_json import network_text
 
 _OUTCOME = {"length_s": "float64", "slots": "Int64", "unserved_share": "float64", "violations": "Int64"}
 _METRICS = {
@@ -57,6 +58,7 @@ _METRICS = {
 
 
 OWN_CODE = "the code or data of your own schedulers and harvesters"
+OWN_PHYSICS = "the code or data of your network or path_gain function"
 
 
 class Study:
@@ -92,14 +94,15 @@ class Study:
         self._draws_each = max(p.blueprint.conditions.frames.count * bool(p.blueprint.draws) for p in self.points)
         self.exports = False
         first = self.points[0].blueprint
-        warn_about(first.network(first.seed(None)))
+        warn_about(network := first.network(first.seed(None)))
+        _require_repeatable(first, network)
         self.description = self._describe(blueprint_of(scenario), grid)
 
     def _describe(self, blueprint: Blueprint, grid: Mapping[str, list[object]]) -> dict[str, Any]:
         parts = {
             "scenario": identity.digest([identity.content(point.blueprint) for point in self.points]),
             "varied keys": [self.keys, [point.values for point in self.points]],
-            "schedulers": [[label, rate, identity.code(choice)] for label, choice, rate in self.entrants],
+            "schedulers": [[each.label, each.rate, identity.code(each.choice)] for each in self.entrants],
             "seed": self.seed,
             "choice of --simulate": self.simulated,
         }
@@ -110,6 +113,7 @@ class Study:
             "files": list(blueprint.files),
             "vary": {key: list(map(as_text, values)) for key, values in grid.items()},
             "schedulers": {entrant.label: entrant.choice.name for entrant in self.entrants},
+            "objects": _objects(blueprint, self.entrants),
             "columns": self.columns,
             "identity": {name: identity.digest(part) for name, part in parts.items()}
             | {OWN_CODE: fingerprint(self.own_objects)},
@@ -131,9 +135,12 @@ class Study:
     def own_objects(self) -> list[object]:
         """The user's own schedulers and harvester functions."""
         schedulers = [each.choice.source for each in self.entrants if each.choice.source and not each.choice.built_in]
-        common = self.points[0].blueprint.harvester
-        harvesters = {id(each): each for each in (common if isinstance(common, tuple) else [common])}.values()
-        return [*schedulers, *(each for each in harvesters if type(each) not in MODELS.values())]
+        return [*schedulers, *self.points[0].blueprint.own_harvesters]
+
+    @property
+    def own_code(self) -> list[object]:
+        """All that a worker needs of the user's code."""
+        return [*self.own_objects, *self.points[0].blueprint.own.functions.values()]
 
     def prepare(self, realizations: int, export: PathLike | None) -> None:
         """Refuse now what would fail later."""
@@ -186,6 +193,7 @@ class Study:
         for entrant in self.entrants:
             label, choice, rate, cause = entrant.label, entrant.choice, entrant.rate_in(blueprint), ""
             try:
+                blueprint = blueprint.at(seed)
                 network = network or blueprint.network(seed)
                 job = Job(blueprint, network, blueprint.conditions, choice, rate, seed, keys.effort)
                 outcome = self._outcome(job._replace(choice=_fresh(choice)))
@@ -245,6 +253,32 @@ class Study:
             "violations": violations,
             "schedule": as_schedule(job.network, job.rate, rows, refused) if self.exports else None,
         }
+
+
+def _require_repeatable(blueprint: Blueprint, network: Network) -> None:
+    """Grid points are compared on the same networks, and a resumed campaign must go on with them."""
+    for role, function in blueprint.own.functions.items():
+        if network_text(blueprint.network(blueprint.seed(None))) != network_text(network):
+            advice = "numpy.random.default_rng(seed)" if role == "network" else "channel.shadowing and channel.fading"
+            raise InputError(
+                f"the {role} function {name_of(function)} gave two different results for one seed, "
+                f"so no row could be repeated; leave all chance to {advice}"
+            )
+
+
+def _objects(blueprint: Blueprint, entrants: Iterable[Entrant]) -> dict[str, list[str]]:
+    """What was passed as a Python object, which no command can name: parts of the scenario, and schedulers by label."""
+    # A network that was read from a file came with that file's account.
+    is_read = blueprint.settings.network or getattr(blueprint.raw, "files", None)
+    given = {
+        "network": None if is_read else blueprint.fixed,
+        "path_gain": blueprint.own.path_gain,
+        "harvester": blueprint.function,
+    }
+    return {
+        "scenario": [role for role, part in given.items() if part is not None],
+        "schedulers": [each.label for each in entrants if each.is_object],
+    }
 
 
 def _served(network: Network, unserved: int) -> dict[str, float]:

@@ -16,10 +16,10 @@ from simulator.campaign.entrants import Schedulers
 from simulator.campaign.executors import batches
 from simulator.campaign.lock import locked
 from simulator.campaign.own_code import fingerprint
-from simulator.campaign.store import MANIFEST, Store, read_campaign_manifest
-from simulator.campaign.study import OWN_CODE, Study
+from simulator.campaign.store import AFTER, MANIFEST, Store, read_campaign_manifest
+from simulator.campaign.study import OWN_CODE, OWN_PHYSICS, Study
 from simulator.model.radio import checked_rate
-from simulator.scenario.scenario import Scenario, Target, blueprint_of, load_scenario
+from simulator.scenario.scenario import Scenario, Target, blueprint_of, load_scenario, sampled_at
 from simulator.storage.examples import Example, save_examples
 
 
@@ -55,9 +55,13 @@ def sweep(
             raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
     if workers and cluster:
         warn("the number of workers is not used: a cluster has its own")
-    scenario, folder = load_scenario(target), Path(out)
+    # Before any call, which may fill a cache that the function keeps.
+    functions: list[object] = [target] if callable(target) else _own_physics(target)
+    physics = {OWN_PHYSICS: fingerprint(functions)} if functions else {}
+    scenario, folder = load_scenario(sampled_at(target, seed)), Path(out)
     schedulers = [_own_scheduler(scenario, rate, folder)] if schedulers is None else schedulers
     study = Study(scenario, schedulers, vary or {}, rate, seed, simulate, like_for_like)
+    study.description["identity"] |= physics
     if rate and checked_rate(rate) not in study.rates:
         warn(f"the rate {rate} is not used: each of these schedulers has a rate of its own")
     study.prepare(int(realizations), export)
@@ -73,13 +77,18 @@ def sweep(
             error.add_note(f"What was finished is kept in {folder}; the same command resumes the campaign.")
             raise
         finally:
-            if (after := fingerprint(study.own_objects)) != study.description["identity"][OWN_CODE]:
-                with contextlib.suppress(OSError):
-                    store.note(own_code_after=after)
+            for name, subjects in ((OWN_CODE, study.own_objects), (OWN_PHYSICS, functions)):
+                if subjects and (after := fingerprint(subjects)) != study.description["identity"][name]:
+                    with contextlib.suppress(OSError):
+                        store.note(**{AFTER[name]: after})
     if export is not None:
         labels = [entrant.label for entrant in study.entrants if entrant.choice.source is not None]
         save_examples(examples, {"schedulers": labels}, export, overwrite)
     return load_campaign(folder)
+
+
+def _own_physics(target: Target) -> list[object]:
+    return list(blueprint_of(target).own.functions.values()) if isinstance(target, Scenario) else []
 
 
 def _own_scheduler(scenario: Scenario, rate: str | None, folder: Path) -> str:

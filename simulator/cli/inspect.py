@@ -36,14 +36,15 @@ def inspect(
         return Answer(
             lambda: for_terminal(run_sheets.overview(subject, every)), lambda: run_sheets.overview_data(subject)
         )
+    from simulator.campaign.campaign import rerun_of
     from simulator.views import campaign_sheets
     from simulator.views.sheets import for_terminal
 
     if user is not None:
         raise InputError(f"{folder}: is a campaign, and --user is for a run; --row gives the command for one")
     if row is not None:
-        command = subject.command(row)
-        return Answer(lambda: [command], lambda: {"command": command})
+        rerun = rerun_of(subject, row)
+        return Answer(lambda: [rerun.text], lambda: {"command": rerun.command} if rerun.command else rerun._asdict())
     return Answer(
         lambda: for_terminal(campaign_sheets.overview(subject, metric)), lambda: campaign_sheets.data(subject, metric)
     )

@@ -20,6 +20,7 @@ import pytest
 import simulator
 from simulator.base import text
 from simulator.campaign import store
+from tests.campaign.test_own_physics import from_notebook
 from tests.campaign.test_sweep import gone, results, small, workers_of
 from tests.support import FAULTS, ROOT, SMALL_FLAGS, folder_bytes, settings, start_wpcn, wait_until, wpcn
 
@@ -222,7 +223,7 @@ def test_a_cluster_without_the_package(tmp_path):
     assert "the cluster lacks a package (No module named 'simulator')" in printed
 
 
-def test_a_harvester_and_an_array_travel_to_a_cluster_once(tmp_path, monkeypatch):
+def test_functions_and_an_array_travel_to_a_cluster_once(tmp_path, monkeypatch):
     import distributed
 
     Path("lab").mkdir()
@@ -242,6 +243,10 @@ def test_a_harvester_and_an_array_travel_to_a_cluster_once(tmp_path, monkeypatch
     monkeypatch.setattr(distributed.Client, "submit", weighed)
     with cluster(tmp_path) as address:
         sweep("psa", 20, scenario, cluster=address, workers=None)
+        for own in ("network", "path_gain"):
+            sweep("psa", 4, from_notebook(own), out=f"{own}-here")
+            sweep("psa", 4, from_notebook(own), out=f"{own}-far", cluster=address, workers=None)
+            assert results(f"{own}-far") == results(f"{own}-here")
     assert results("out") == results("here")
     assert max(sizes) < 1000
 
