@@ -42,7 +42,7 @@ def datasets():
 
 @pytest.fixture
 def short_storms(monkeypatch):
-    monkeypatch.setattr("simulator.engine.world.MOST_BROWN_OUTS", 2000)
+    monkeypatch.setattr("simulator.engine.books.brown_outs.MOST_BROWN_OUTS", 2000)
     monkeypatch.setattr("simulator.engine.nodes.source.MOST_ROWS_A_FRAME", 500)
 
 

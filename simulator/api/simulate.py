@@ -96,7 +96,7 @@ class Simulation:
         )
         later = blueprint.later_networks(network, job.seed)
         self.world = World(network, later, job.rate, job.conditions, job.seed, tolerance, recorder)
-        self.world.start(control(self.world).run(self._frame_done))
+        self.world.runner.start(control(self.world).run(self._frame_done))
         self._writer = output.folder and run_writer.RunWriter(
             output.folder, network, self._manifest(), self._draws, output.overwrite, output.numbered
         )
@@ -104,12 +104,16 @@ class Simulation:
     def finish(self, epilogue: Epilogue | None = None) -> Run:
         job, world, writer, recorder = self._job, self.world, self._writer, self.world.recorder
         try:
-            world.advance()
-            if world.halted:
+            world.runner.advance()
+            if world.runner.halted:
                 self._frame_done()
             summary = recorder.summary()
-            final = {"complete": True, "stopped": world.halted, **(epilogue(world) if epilogue else {})}
-            if self._output.bound and not summary["violation_count"] and len(world.bursts) <= len(job.network.cell):
+            final = {"complete": True, "stopped": world.runner.halted, **(epilogue(world) if epilogue else {})}
+            if (
+                self._output.bound
+                and not summary["violation_count"]
+                and len(world.frame.bursts) <= len(job.network.cell)
+            ):
                 final["bound"] = bound_entry(job, _as_sent(world), self._output.certify, world.tolerance)
         except BaseException as error:
             if writer and (writer.opened or isinstance(error, KeyboardInterrupt)):
@@ -133,12 +137,12 @@ class Simulation:
         recorder = self.world.recorder
         if self._writer:
             self._writer.add(recorder.take(), recorder.user_rows(), recorder.summary())
-        report("frames", self.world.frame + 1, self._job.conditions.frames.count)
+        report("frames", self.world.frame.index + 1, self._job.conditions.frames.count)
 
 
 def _as_sent(world: World) -> Schedule:
     ids = world.network.user_ids
-    rows = [(ids[b.user], b.start_s, b.duration_s, b.power_w) for b in world.bursts]
+    rows = [(ids[b.user], b.start_s, b.duration_s, b.power_w) for b in world.frame.bursts]
     return Schedule.from_arrays(*(zip(*rows, strict=True) if rows else [()] * 4))
 
 

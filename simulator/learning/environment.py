@@ -13,6 +13,7 @@ from simulator.base.arrays import Ints
 from simulator.base.errors import InputError, chosen
 from simulator.base.text import counted
 from simulator.engine.control.controller import Deciding, SchedulingController
+from simulator.engine.control.present import present_state
 from simulator.engine.world import World
 from simulator.learning.policy import Policy
 from simulator.learning.rewards import SCORES, Reward
@@ -94,12 +95,12 @@ class Environment(gymnasium.Env[Observation, Ints]):
     @property
     def state(self) -> State | None:
         """What the present decision is made from; None once the episode is over."""
-        return None if self._started().world.over else self._controller.question
+        return None if self._started().world.runner.over else self._controller.question
 
     @property
     def run(self) -> Run:
         """The finished episode, as any other run."""
-        if not self._started().world.over:
+        if not self._started().world.runner.over:
             raise InputError("the episode is not over, so it has no run yet")
         self._run: Run | None = self._run or self._started().finish()
         return self._run
@@ -138,7 +139,7 @@ class Environment(gymnasium.Env[Observation, Ints]):
             score = SCORES[self._reward](world, self._unit_s)
             reward, self._score = score - self._score, score
         observation, info = self._seen(self.state)
-        return observation, reward, world.over, False, info
+        return observation, reward, world.runner.over, False, info
 
     def render(self) -> Any:
         """With the render mode rgb_array, the observation as an image."""
@@ -184,7 +185,7 @@ class Environment(gymnasium.Env[Observation, Ints]):
         return self._simulation
 
     def _advance(self) -> None:
-        self._started().world.advance(lambda: self._controller.question is not None)
+        self._started().world.runner.advance(lambda: self._controller.question is not None)
 
     def _seen(self, state: State | None) -> tuple[Observation, dict[str, Any]]:
         observation, self._mask = self._seats.seen(state)
@@ -200,7 +201,7 @@ class EnvironmentV1(Environment):
         observation, reward, over, _, info = super().step(action)
         world = self._started().world
         # The agent sees who waits and what they hold, but neither the count of frames nor a trace's end.
-        cut_off = world.clock.now >= world.source.stops_at if world.halted else world.conditions.frames.count > 1
+        cut_off = world.clock.now >= world.source.stops_at if world.runner.halted else world.conditions.frames.count > 1
         if not (over and cut_off):
             return observation, reward, over, False, info
         # A learner values what was cut off by this observation, so it must not be the empty one of a true end.
@@ -211,18 +212,18 @@ class EnvironmentV1(Environment):
 def _next_frame(world: World) -> State | None:
     """The state at the start of one more frame, on the last channel and with one more demand for each user."""
     network, conditions = world.network, world.conditions
-    last = world.state(network, [])
+    last = present_state(world, network, [])
     weight = 1.0 if network.weight is None else np.where(network.weight > 0, network.weight, 1.0)
-    queued_bits = network.demand_bits + [queue.queued_bits for queue in world.queues]
+    queued_bits = network.demand_bits + [queue.queued_bits for queue in world.traffic.queues]
     state = planning_state(
         network,
         world.rate,
         conditions,
         level_j=np.array([user.battery.level_j for user in world.users]),
-        income=world.income(network),
+        income=world.charging.income(network),
         waiting=[n for n, user in enumerate(world.users) if user.on and network.demand_bits[n]],
         time_left_s=conditions.frames.deadline_s or math.inf,
-        dark=tuple(world.dark),
+        dark=tuple(world.haps.dark),
         service=Service(queued_bits, last.age_s, last.priority / weight),
     )
     able = admit(state, conditions.like_for_like)[0]

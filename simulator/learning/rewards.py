@@ -15,25 +15,27 @@ Reward = str | Callable[[State, Slot, State | None], float]
 def _length(world: World, unit_s: float) -> float:
     """Minus the frames' lengths. A wait that no slot follows is no part of them."""
     closed_s, frames = world.recorder.progress
-    if frames > world.frame or not world.bursts:
+    if frames > world.frame.index or not world.frame.bursts:
         return -closed_s / unit_s
     # A slot has at most one user a cell.
-    end = max(burst.end for burst in world.bursts[-len(world.haps) :])
-    return -(closed_s + (end - world.frame_start) * TICK_S) / unit_s
+    end = max(burst.end for burst in world.frame.bursts[-len(world.network.hap_ids) :])
+    return -(closed_s + (end - world.frame.start) * TICK_S) / unit_s
 
 
 def _on_time(world: World, _: float) -> float:
-    weight, updates = world.network.weight, [queue.on_time for queue in world.queues]
+    weight, updates = world.network.weight, [queue.on_time for queue in world.traffic.queues]
     return float(sum(updates) if weight is None else np.dot(weight, updates))
 
 
 def _bits(world: World, _: float) -> float:
-    return sum(queue.delivered_bits for queue in world.queues) / float(world.network.demand_bits.max() or 1.0)
+    return sum(queue.delivered_bits for queue in world.traffic.queues) / float(world.network.demand_bits.max() or 1.0)
 
 
 def _age(world: World, unit_s: float) -> float:
     now = world.clock.now
-    queues = [queue for queue, bits in zip(world.queues, world.network.demand_bits.tolist(), strict=True) if bits]
+    queues = [
+        queue for queue, bits in zip(world.traffic.queues, world.network.demand_bits.tolist(), strict=True) if bits
+    ]
     return -sum(queue.area_s2(now) for queue in queues) / (max(len(queues), 1) * unit_s**2)
 
 

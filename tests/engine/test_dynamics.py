@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import simulator
-from simulator.engine import world
+from simulator.engine.books import brown_outs
 from tests.support import EXAMPLES, SMALL, SMALL_FLAGS, assert_energy_is_conserved, plain, start_wpcn, wait_until, wpcn
 
 ONE = [[1e-6]]
@@ -87,7 +87,7 @@ def test_harvest_equal_to_or_below_the_drain_causes_no_event_storm(battery_j, sl
 
 
 def test_a_sliver_of_hysteresis_is_an_error_not_a_hang(monkeypatch):
-    monkeypatch.setattr(world, "MOST_BROWN_OUTS", 100)
+    monkeypatch.setattr(brown_outs, "MOST_BROWN_OUTS", 100)
     with pytest.raises(simulator.InputError, match="widen the gap"):
         run_of(plain(ONE, 1e-3, battery_j=0, demand_bits=0), period=1, sleep_power=1, **{"hardware.turn_on": 1e-15})
 

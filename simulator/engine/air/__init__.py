@@ -1,1 +1,1 @@
-"""What is on the air, and who receives what."""
+"""Who receives what: the users' harvest from the downlink, and the HAPs' SINR on the uplink."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.base.jit import kernel
-from simulator.engine.air.burst import Burst
 from simulator.engine.clock import TICK_S
+from simulator.engine.nodes.burst import Burst
 from simulator.model.network import Network
 from simulator.model.radio import levels_of
 
@@ -30,8 +30,9 @@ class Medium:
         self._used = self._since = 0
         self.in_cell: list[list[Burst]] = [[] for _ in network.hap_ids]
 
-    def tune(self, network: Network) -> None:
-        """Take a frame's gains. The air is empty between frames."""
+    def tune(self, network: Network, now: int) -> None:
+        """Take new gains, from this instant on."""
+        self._advance(now)
         self._gain = np.ascontiguousarray(network.uplink_gain.T).copy()
         self._floors_w = network.noise_w.copy(), np.full(len(network.hap_ids), network.radio.thermal_noise_w)
         self._noise_w = self._floors_w[self._paused]

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from simulator.base.units import decibels, show
-from simulator.engine.air.burst import Burst
 from simulator.engine.clock import TICK_S, ticks
+from simulator.engine.nodes.burst import Burst
+from simulator.model.conditions import Conditions
 from simulator.model.network import Network
 
 
@@ -39,11 +40,13 @@ _OUTSIDE: dict[str | None, str] = {"outage": "its HAP is dark", "ambient": "its 
 
 
 class Judge:
-    def __init__(self, network: Network, roaming: bool, tolerance: float, report: Callable[[Violation], None]) -> None:
+    def __init__(
+        self, network: Network, conditions: Conditions, tolerance: float, report: Callable[[Violation], None]
+    ) -> None:
         self.frame, self._due, self._latest = 0, math.inf, math.inf
         self._network, self._ids, self._tolerance, self._report = network, network.user_ids, tolerance, report
-        self._own_hap = None if roaming else network.cell.tolist()
-        self._max_power_w = network.radio.max_power_w
+        self._own_hap = None if conditions.roaming else network.cell.tolist()
+        self._max_power_w, self._efficiency = network.radio.max_power_w, conditions.hardware.amplifier_efficiency
 
     def begin_frame(self, frame: int, due: float, deadline_s: float) -> None:
         """`due` is the tick of the frame's deadline, or infinite."""
@@ -67,15 +70,16 @@ class Judge:
             if len(rivals) == 1 and rival.start == now and rival.user != burst.user:
                 self._overlap(rival, burst, now)
 
-    def finished(self, burst: Burst, now: int, excess_j: float, lost_j: float) -> None:
+    def finished(self, burst: Burst, now: int, lost_j: float) -> None:
         """Check a transmission that has ended, and set whether it delivered.
 
-        `excess_j` is what its sender would have saved by keeping to P_max, and `lost_j` what a fall of ambient harvest
-        cost it.
+        `lost_j` is what a fall of ambient harvest cost its sender.
         """
         time_s = now * TICK_S
         if burst.stopped in ("empty", "off"):
             short_j = max(-burst.margin_j, 0.0)
+            # What it would have saved by keeping to P_max.
+            excess_j = (burst.power_w - self._max_power_w) * burst.duration_s / self._efficiency
             what = f"runs empty at {{}}, {show(short_j, 'J')} short"
             cause = "power" if 0 < short_j <= excess_j else "ambient" if short_j < lost_j * (1 + 1e-5) else None
             what = what if burst.stopped == "empty" else "is browned out when it should send, at {}"

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from simulator.base.units import decibels
-from simulator.engine.air.burst import Burst
 from simulator.engine.books import metrics
+from simulator.engine.books.frame import Frame
 from simulator.engine.books.judge import Violation
 from simulator.engine.books.metrics import Totals
 from simulator.engine.books.outcome import REPORTS
 from simulator.engine.books.schema import TABLES
 from simulator.engine.clock import TICK_S
+from simulator.engine.nodes.burst import Burst
 from simulator.model.hardware import Hardware
 from simulator.model.network import Network
 from simulator.model.schedule import Unserved
@@ -40,7 +41,7 @@ class Recorder:
         self._network, self._traces, self._batteries = network, traces, batteries
         self._users = [Totals()] * len(network.user_ids)
         self._total, self._exhausted = Totals(), (math.inf, 0)
-        self._ledgers: Sequence[tuple[float, float, float]] = ()
+        self._energies_j: Sequence[tuple[float, float, float]] = ()
         self._summary: dict[str, Any] = {
             **dict.fromkeys(("frames", "slots", "transmissions", "failures", "late_frames", "least_misses"), 0),
             **dict.fromkeys(("violation_count", "unserved_count"), 0),
@@ -77,18 +78,16 @@ class Recorder:
 
     def close_frame(
         self,
-        start: int,
+        closed: Frame,
         end: int,
-        bursts: list[Burst],
-        unserved: dict[int, str],
         users: list[Totals],
-        ledgers: list[tuple[float, float, float]],
+        energies_j: list[tuple[float, float, float]],
         paused: int,
         least_misses: int,
     ) -> None:
-        """Book a frame from its transmissions, in the order of their start, and the users' totals after it."""
+        """Book a frame that ends at that tick, with each user's totals and its initial, harvested and final energy."""
         summary, ids = self._summary, self._network.user_ids
-        frame = summary["frames"]
+        frame, start, bursts, unserved = summary["frames"], closed.start, closed.bursts, closed.unserved
         self._quote("violations", sorted(self._violations, key=lambda v: (v.time_s, v.caused_by is not None)))
         self._quote("unserved", [Unserved(ids[user], reason, frame) for user, reason in sorted(unserved.items())])
         self._violations.clear()
@@ -104,7 +103,7 @@ class Recorder:
         head = (frame, start * TICK_S, length_s, slots, failures, metrics.fairness(shares))
         self.rows["frames"].append((*head, *metrics.common(step, (end - start) * TICK_S), least_misses))
         summary["least_misses"] += least_misses
-        self._users, self._total, self._ledgers = users, total, ledgers
+        self._users, self._total, self._energies_j = users, total, energies_j
         summary["frames"] += 1
         summary["slots"] += slots
         summary["transmissions"] += len(bursts)
@@ -131,9 +130,9 @@ class Recorder:
         """The users' table as of the last closed frame."""
         network, elapsed_s = self._network, self._summary["elapsed_s"]
         return [
-            (user, network.hap_ids[cell], *ledger, *metrics.common(totals, elapsed_s))
-            for user, cell, ledger, totals in zip(
-                network.user_ids, network.cell.tolist(), self._ledgers, self._users, strict=False
+            (user, network.hap_ids[cell], *energy_j, *metrics.common(totals, elapsed_s))
+            for user, cell, energy_j, totals in zip(
+                network.user_ids, network.cell.tolist(), self._energies_j, self._users, strict=False
             )
         ]
 

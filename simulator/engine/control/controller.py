@@ -7,10 +7,11 @@ from collections.abc import Callable, Generator
 import simpy
 
 from simulator.base.progress import report
-from simulator.engine.air.burst import Burst
 from simulator.engine.clock import CONTROL, TICK_S, ticks, typed
 from simulator.engine.control.knowledge import Knowledge
+from simulator.engine.control.present import present_state
 from simulator.engine.control.reckoning import Reckoning
+from simulator.engine.nodes.burst import Burst
 from simulator.engine.world import World
 from simulator.model.radio import rate_for_bps
 from simulator.scheduling.decisions import Slot, Wait
@@ -28,22 +29,22 @@ class Controller(ABC):
         self._world, self._clock, self._frames = world, world.clock, world.conditions.frames
         self._reckoning = Reckoning(world, live)
         self._pausing: simpy.Process | None = None
-        world.on_hap_switch = self._reconsider
         self._resting = False
-        world.on_ambient_change = lambda: None if self._resting else self._reconsider()
-        world.on_recovery = lambda user: self._reconsider() if user in self._reckoning.awaited else None
+        world.haps.on_switch.append(self._reconsider)
+        world.source.on_change.append(lambda: None if self._resting else self._reconsider())
+        world.brown_outs.on_recovery.append(lambda n: self._reconsider() if n in self._reckoning.awaited else None)
 
     def run(self, frame_done: Callable[[], None]) -> Steps:
         world, clock = self._world, self._clock
         for _ in range(self._frames.count):
-            world.begin_frame()
+            world.framing.begin()
             self._reckoning.start_again()
             # Outages and brown-outs that are due at this instant come before any decision.
             yield clock.at(0, CONTROL)
             yield from self._serve()
-            world.unserved = self._reckoning.close()
+            world.frame.unserved = self._reckoning.close()
             yield clock.at(self._frame_end(), CONTROL)
-            world.end_frame()
+            world.framing.end()
             frame_done()
 
     @abstractmethod
@@ -52,11 +53,11 @@ class Controller(ABC):
 
     def _frame_end(self) -> int:
         """The earliest tick at which the present frame is over."""
-        return int((self._world.frame + 1) * typed(self._frames.period_s or 0.0))
+        return int((self._world.frame.index + 1) * typed(self._frames.period_s or 0.0))
 
     def _pause(self, until: float = math.inf) -> Generator[simpy.Event, None, bool]:
         """Let time pass, to that tick or the deadline. Returns True if news cut the pause short."""
-        clock, until = self._clock, min(until, self._world.due)
+        clock, until = self._clock, min(until, self._world.frame.due)
         self._pausing = clock.active_process
         try:
             yield clock.event() if until == math.inf else clock.at(int(until), CONTROL)
@@ -78,6 +79,7 @@ class SchedulingController(Controller):
     def __init__(self, world: World, dispatcher: Dispatcher | None, seed: int) -> None:
         super().__init__(world, live=True)
         self._dispatcher, self._knowledge = dispatcher, Knowledge(world.conditions.control, seed)
+        self._cell = world.network.cell.tolist()
         self._slot, self._splits = 0, dispatcher is not None and dispatcher.splits
 
     def _serve(self) -> Steps:
@@ -90,7 +92,7 @@ class SchedulingController(Controller):
             decision = yield from self._decide(turn)
             if isinstance(decision, Slot):
                 failed = yield from self._hold(decision, turn)
-                report("users", len(world.bursts), len(world.bursts) + len(turn))
+                report("users", len(world.frame.bursts), len(world.frame.bursts) + len(turn))
                 if failed:
                     turn -= reckoning.given_up()
                     self._knowledge.remeasure(failed)
@@ -99,9 +101,9 @@ class SchedulingController(Controller):
                 self._resting = True
                 yield from self._pause(self._clock.now + ticks(decision.duration_s))
                 self._resting = False
-                if world.time_left_s <= 0:
+                if world.frame.time_left_s(world.clock.now) <= 0:
                     return
-            elif more := set(world.owing) - turn - reckoning.given_up():
+            elif more := set(world.traffic.owing) - turn - reckoning.given_up():
                 turn |= more
             else:
                 hopeful = reckoning.look()
@@ -114,11 +116,11 @@ class SchedulingController(Controller):
 
     def _decide(self, turn: set[int]) -> Deciding:
         world = self._world
-        deaf = () if self._splits else world.dark
-        present = sorted(n for n in turn if world.users[n].on and world.cell[n] not in deaf)
+        deaf = () if self._splits else world.haps.dark
+        present = sorted(n for n in turn if world.users[n].on and self._cell[n] not in deaf)
         if not present:
             return None
-        self._state = world.state(self._knowledge.estimate, present, most_bits=self._turn_bits)
+        self._state = present_state(world, self._knowledge.estimate, present, most_bits=self._turn_bits)
         return (yield from self._ask(self._state))
 
     def _ask(self, state: State) -> Deciding:
@@ -131,7 +133,7 @@ class SchedulingController(Controller):
         world, clock = self._world, self._clock
         start = clock.now + ticks(slot.wait_s)
         if slot.wait_s > world.conditions.control.delay_s:
-            if min(world.next_switch, world.source.next_change) <= start:
+            if min(world.haps.next_switch, world.source.next_change) <= start:
                 self._reckoning.look()
             if (yield from self._pause(start)):
                 return []
@@ -139,25 +141,25 @@ class SchedulingController(Controller):
             yield clock.at(start, CONTROL)
         self._reckoning.start_again()
         due_bits = self._state.demand_bits[list(slot.users)].tolist()
-        haps, radiate = slot.haps or [world.cell[user] for user in slot.users], world.conditions.radiates(slot.radiate)
+        haps, radiate = slot.haps or [self._cell[user] for user in slot.users], world.conditions.radiates(slot.radiate)
         bursts = [
-            Burst(self._slot, user, clock.now * TICK_S, duration_s, power_w, bits, hap, radiate)
+            Burst(user, hap, clock.now * TICK_S, duration_s, power_w, bits, radiate, 0.0, self._slot)
             for user, duration_s, power_w, bits, hap in zip(
                 slot.users, slot.duration_s, slot.power_w, slot.bits or due_bits, haps, strict=True
             )
         ]
         for burst in bursts if world.rate == "table" else ():
             burst.rate_bps = rate_for_bps(world.network.radio, burst.payload_bits, burst.duration_s)
-        world.log("slot_start", self._slot)
+        world.log.add(clock.now, "slot_start", str(self._slot))
         for burst in bursts:
             world.users[burst.user].send(burst)
         yield clock.at(clock.now + ticks(slot.length_s), CONTROL)
-        world.log("slot_stop", self._slot)
+        world.log.add(clock.now, "slot_stop", str(self._slot))
         self._slot += 1
         for burst, bits in zip(bursts, due_bits, strict=True):
             if burst.delivered:
                 self._turn_bits[burst.user] = left_bits = bits - burst.payload_bits
-                if left_bits <= 1e-9 * bits or not world.queues[burst.user].queued_bits:
+                if left_bits <= 1e-9 * bits or not world.traffic.queues[burst.user].queued_bits:
                     self._turn_bits[burst.user] = world.network.demand_bits[burst.user]
                     turn.discard(burst.user)
         return [burst.user for burst in bursts if not burst.delivered]

@@ -10,6 +10,7 @@ from collections import Counter
 import numpy as np
 
 from simulator.engine.clock import TICK_S
+from simulator.engine.control.present import present_state
 from simulator.engine.world import World
 from simulator.scheduling.admission import admit, sparing_ends_s
 
@@ -24,7 +25,7 @@ class Reckoning:
     """
 
     def __init__(self, world: World, live: bool) -> None:
-        self._world, self._live = world, live
+        self._world, self._live, self._cell = world, live, world.network.cell.tolist()
         self.start_again()
 
     def start_again(self) -> None:
@@ -39,24 +40,24 @@ class Reckoning:
     def given_up(self) -> set[int]:
         """The users who have failed more often in this frame than they may."""
         world = self._world
-        failures = Counter(burst.user for burst in world.bursts if burst.payload_bits and not burst.delivered)
+        failures = Counter(burst.user for burst in world.frame.bursts if burst.payload_bits and not burst.delivered)
         return {user for user, count in failures.items() if count > world.conditions.control.retries}
 
     def look(self) -> bool:
         """Note who could be served alone now, and what stops the others. Returns whether waiting may help."""
         world, now = self._world, self._world.clock.now
         self.awaited = set()
-        owing = sorted(set(world.owing) - self.settled.keys())
+        owing = sorted(set(world.traffic.owing) - self.settled.keys())
         owing = owing and sorted(set(owing) - self.given_up())
         if not owing:
             return False
         self._first_look = now if self._first_look is None else self._first_look
-        able, refused = admit(world.state(world.network, owing), world.conditions.like_for_like)
+        able, refused = admit(present_state(world, world.network, owing), world.conditions.like_for_like)
         ends_s = dict(zip(able.waiting, sparing_ends_s(able).tolist(), strict=True))
-        calm_s, blocked, servable = (world.next_switch - now) * TICK_S, {}, []
+        calm_s, blocked, servable = (world.haps.next_switch - now) * TICK_S, {}, []
         for n in owing:
             user = world.users[n]
-            if world.cell[n] in world.dark:
+            if self._cell[n] in world.haps.dark:
                 blocked[n] = "outage"
             elif not user.on and refused.get(n, "deadline") == "deadline":
                 blocked[n] = "sleep_power" if able.idle_w[n] < 0 else "brown_out"
@@ -75,9 +76,12 @@ class Reckoning:
         if not self._live:
             self._report()
         self.awaited = self._servable_after_recovery([n for n in blocked if n not in self.left_out])
-        returns = any(hap.dark and hap.next_switch < math.inf for hap in world.haps)
         helped = [n for n, why in blocked.items() if why != "max_power"]
-        return bool(overtaken or self.awaited) or (returns and bool(helped)) or self._trace_may_help(helped)
+        return (
+            bool(overtaken or self.awaited)
+            or (world.haps.one_will_return and bool(helped))
+            or self._trace_may_help(helped)
+        )
 
     def _trace_may_help(self, users: list[int]) -> bool:
         """Hope lasts for one pass of a repeated trace."""
@@ -97,23 +101,23 @@ class Reckoning:
         values_w = trace.span_w(now * TICK_S, now * TICK_S + span_s, 2000)
         if values_w is None:
             return unsure
-        worst = world.state(world.network, unsure, trace_w=values_w.min(axis=0))
-        most_s = min(span_s, world.time_left_s)
+        worst = present_state(world, world.network, unsure, trace_w=values_w.min(axis=0))
+        most_s = min(span_s, world.frame.time_left_s(world.clock.now))
         return [n for n, end_s in zip(unsure, sparing_ends_s(worst).tolist(), strict=True) if end_s > most_s]
 
     def close(self) -> dict[int, str]:
         """Report who was left out, and return the reason of each user with bits left."""
         world = self._world
-        if world.due == world.next_switch == math.inf and not world.conditions.trace:
+        if world.frame.due == world.haps.next_switch == math.inf and not world.conditions.trace:
             for n in self.awaited:
                 self._leave_out(n)
         self._report()
         reasons = self._obstacles | dict.fromkeys(self.left_out, "left_out")
-        reasons |= {n: "failed" for n in self._failed_last() if world.queues[n].queued_bits} | self.settled
+        reasons |= {n: "failed" for n in self._failed_last() if world.traffic.queues[n].queued_bits} | self.settled
         for n, reason in sorted(reasons.items()):
             # One that has only ever drained fails when it browns out.
-            if reason in _STARVED and (world.has_sent[n] or not world.users[n].hardware.idle_drain_w):
-                world.exhausted(n, world.clock.now if self._first_look is None else self._first_look)
+            if reason in _STARVED and (world.users[n].has_sent or not world.users[n].hardware.idle_drain_w):
+                world.brown_outs.exhausted(n, world.clock.now if self._first_look is None else self._first_look)
         return reasons
 
     def _servable_after_recovery(self, blocked: list[int]) -> set[int]:
@@ -121,17 +125,17 @@ class Reckoning:
         due_back = [
             n
             for n in blocked
-            if world.cell[n] not in world.dark
+            if self._cell[n] not in world.haps.dark
             and (not (user := world.users[n]).on or user.lit_w < user.hardware.idle_drain_w)
             and user.comes_back
         ]
         if not due_back:
             return set()
-        state = world.state(world.network, due_back, np.full(len(world.users), hardware.turn_on_j))
+        state = present_state(world, world.network, due_back, np.full(len(world.users), hardware.turn_on_j))
         return set(admit(state, world.conditions.like_for_like)[0].waiting)
 
     def _failed_last(self) -> set[int]:
-        last = {burst.user: burst for burst in self._world.bursts} if self._world.owing else {}
+        last = {burst.user: burst for burst in self._world.frame.bursts} if self._world.traffic.owing else {}
         return {user for user, burst in last.items() if burst.payload_bits and not burst.delivered}
 
     def _leave_out(self, user: int) -> None:
@@ -145,6 +149,6 @@ class Reckoning:
         failed = self._failed_last() if self._unreported else set()
         for user, tick in self._unreported:
             if user not in failed:
-                bits = world.queues[user].queued_bits
+                bits = world.traffic.queues[user].queued_bits
                 world.judge.short(user, [], bits, bits, tick * TICK_S)
         self._unreported.clear()

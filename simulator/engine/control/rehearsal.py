@@ -26,15 +26,17 @@ def rehearse(network: Network, scheduler: Scheduler, name: str, rate: str, condi
         stop_at_brown_out=False,
     )
     world = World(network, iter(()), rate, foreseen, 0, TOLERANCE, Recorder(network, traces=False))
-    world.start(SchedulingController(world, Dispatcher(scheduler, name, foreseen), 0).run(lambda: None))
-    world.advance()
-    sent = world.bursts
+    world.runner.start(SchedulingController(world, Dispatcher(scheduler, name, foreseen), 0).run(lambda: None))
+    world.runner.advance()
+    sent = world.frame.bursts
     rows = np.array([(b.slot, b.user, b.start_s, b.duration_s, b.power_w) for b in sent], ROW)
     return replace(
-        as_schedule(network, rate, rows, world.unserved),
+        as_schedule(network, rate, rows, world.frame.unserved),
         radiate=np.array([b.radiate for b in sent], np.int64) if conditions.duplex == "adaptive" else None,
         # Parts of a demand that was never finished are judged as the run judges them.
-        payload_bits=np.array([b.payload_bits for b in sent]) if any(b.user in world.unserved for b in sent) else None,
+        payload_bits=np.array([b.payload_bits for b in sent])
+        if any(b.user in world.frame.unserved for b in sent)
+        else None,
         rate_bps=np.array([b.rate_bps for b in sent]) if rate == "table" else None,
         hap=tuple(network.hap_ids[b.hap] for b in sent) if conditions.roaming else None,
     )

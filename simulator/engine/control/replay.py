@@ -11,9 +11,10 @@ import numpy as np
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed
 from simulator.base.units import show
-from simulator.engine.air.burst import Burst
 from simulator.engine.clock import CONTROL, TICK_S, ticks
 from simulator.engine.control.controller import Controller, Steps
+from simulator.engine.nodes.burst import Burst
+from simulator.engine.nodes.user import levels_j
 from simulator.engine.world import World
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
@@ -31,16 +32,26 @@ class ReplayController(Controller):
         stops = world.conditions.stop_at_brown_out or world.source.stops_at < math.inf
         self._may_break_off = stops and schedule.payload_bits is not None
         indices = {name: world.network.user_index(name) for name in set(schedule.user)}
-        self._user = np.array([indices[name] for name in schedule.user], dtype=np.int64)
-        own, haps = world.network.cell[self._user], {name: k for k, name in enumerate(world.network.hap_ids)}
-        self._hap = own if schedule.hap is None else np.array(list(map(haps.get, schedule.hap, own)), dtype=np.int64)
+        user = np.array([indices[name] for name in schedule.user], dtype=np.int64)
+        own, haps = world.network.cell[user], {name: k for k, name in enumerate(world.network.hap_ids)}
+        hap = own if schedule.hap is None else np.array(list(map(haps.get, schedule.hap, own)), dtype=np.int64)
         asked = np.ones(len(schedule), bool) if schedule.radiate is None else schedule.radiate > 0
-        self._radiate = np.where(asked, world.conditions.radiates(True), world.conditions.radiates(False))
-        self._rate_bps = _stated_rates_bps(schedule, world, name)
+        # In the order of a burst's fields.
+        self._columns = (
+            user,
+            hap,
+            schedule.start_s,
+            schedule.duration_s,
+            schedule.power_w,
+            np.zeros(len(schedule)) if schedule.payload_bits is None else schedule.payload_bits,
+            np.where(asked, world.conditions.radiates(True), world.conditions.radiates(False)),
+            _stated_rates_bps(schedule, world, name),
+            schedule.slot,
+        )
         frame = np.zeros(len(schedule), np.int64) if schedule.frame is None else schedule.frame
         # A row without power or duration is how some solvers write "does not send".
         real = np.flatnonzero((schedule.power_w > 0) & (schedule.duration_s > 0))
-        keys = (schedule.power_w, schedule.duration_s, self._user, schedule.start_s, frame)
+        keys = (schedule.power_w, schedule.duration_s, user, schedule.start_s, frame)
         self._order = real[np.lexsort([key[real] for key in keys])]
         self._frame_of = frame[self._order]
 
@@ -49,7 +60,7 @@ class ReplayController(Controller):
 
     def _next_start(self) -> tuple[int, float]:
         """The next frame whose start is stated, and the tick of that start."""
-        frame, starts_s = self._world.frame, self._schedule.frame_start_s
+        frame, starts_s = self._world.frame.index, self._schedule.frame_start_s
         if self._ends_s is not None and frame < len(self._ends_s):
             return frame + 1, _stated(float(self._ends_s[frame]))
         later = self._frame_of.searchsorted(frame, "right")
@@ -59,42 +70,35 @@ class ReplayController(Controller):
 
     def _frame_end(self) -> int:
         frame, start = self._next_start()
-        if self._frames.period_s or frame != self._world.frame + 1:
+        if self._frames.period_s or frame != self._world.frame.index + 1:
             return super()._frame_end()
         # Within the last digit it is there already, and a frame of no length must stay one.
         return self._clock.now if (start - self._clock.now) * TICK_S <= math.ulp(start * TICK_S) else int(start)
 
     def _serve(self) -> Steps:
         world, clock, schedule = self._world, self._clock, self._schedule
-        rows = self._rows(world.frame)
-        payload_bits = np.zeros(len(rows)) if schedule.payload_bits is None else schedule.payload_bits[rows]
-        columns = (schedule.slot, self._user, schedule.start_s, schedule.duration_s, schedule.power_w)
-        bursts = list(
-            map(
-                Burst,
-                *(column[rows].tolist() for column in columns),
-                payload_bits.tolist(),
-                self._hap[rows].tolist(),
-                self._radiate[rows].tolist(),
-                self._rate_bps[rows].tolist(),
-            )
-        )
+        rows = self._rows(world.frame.index)
+        bursts = list(map(Burst, *(column[rows].tolist() for column in self._columns)))
         self._check_start(bursts)
         level_j = [user.battery.level_j for user in world.users]
-        for start, group in _starts(bursts, world.tolerance, world.frame_start, world.conditions.duplex != "full"):
+        for start, group in _starts(bursts, world.tolerance, world.frame.start, world.conditions.duplex != "full"):
             yield clock.at(start, CONTROL)
-            world.log("slot_start", group[0].slot)
+            world.log.add(clock.now, "slot_start", str(group[0].slot))
             for burst in group:
                 world.users[burst.user].send(burst)
         yield clock.at(0, CONTROL)
         yield clock.at(max([burst.end for burst in bursts], default=0), CONTROL)
         reckoning, until = self._reckoning, math.inf if self._frames.period_s else self._next_start()[1]
         reckoning.settled = self._judge_parts(bursts, level_j)
-        if schedule.frame_start_s is None and not self._frames.period_s and len(later := self._rows(world.frame + 1)):
+        if (
+            schedule.frame_start_s is None
+            and not self._frames.period_s
+            and len(later := self._rows(world.frame.index + 1))
+        ):
             until = _stated(float(schedule.start_s[later[0]]))
         while reckoning.look() and (yield from self._pause(until)):
             pass
-        if self._may_break_off and reckoning.left_out and world.frame >= self._frame_of.max(initial=0):
+        if self._may_break_off and reckoning.left_out and world.frame.index >= self._frame_of.max(initial=0):
             yield from self._await_the_stop(until)
 
     def _await_the_stop(self, until: float) -> Steps:
@@ -102,20 +106,20 @@ class ReplayController(Controller):
         world = self._world
 
         def next_news() -> float:
-            return min(world.next_switch, world.source.next_change, *(user.browns_out_at for user in world.users))
+            return min(world.haps.next_switch, world.source.next_change, *(user.browns_out_at for user in world.users))
 
-        while (news := next_news()) < min(until, world.due):
+        while (news := next_news()) < min(until, world.frame.due):
             yield self._clock.at(int(news), CONTROL)
 
     def _check_start(self, bursts: list[Burst]) -> None:
         world = self._world
-        start_s = world.frame_start * TICK_S
+        start_s = world.frame.start * TICK_S
         # Each earlier start may have been put off by its rounding.
         slack_s = start_s * max(world.tolerance, 1e-12)
         if bursts and bursts[0].start_s < start_s - slack_s:
             raise InputError(
                 f"{self._name}: {world.network.user_ids[bursts[0].user]} starts at {show(bursts[0].start_s, 's', 7)}, "
-                f"before its frame {world.frame} can begin at {show(start_s, 's', 7)}; "
+                f"before its frame {world.frame.index} can begin at {show(start_s, 's', 7)}; "
                 "times count from the start of the run"
             )
 
@@ -124,11 +128,11 @@ class ReplayController(Controller):
         world = self._world
         own: dict[int, list[Burst]] = {}
         for burst in bursts:
-            if not burst.payload_bits and world.queues[burst.user].queued_bits:
+            if not burst.payload_bits and world.traffic.queues[burst.user].queued_bits:
                 own.setdefault(burst.user, []).append(burst)
         due_bits = {}
         for n, sent in own.items():
-            queue, sent_bits = world.queues[n], sum(burst.bits for burst in sent)
+            queue, sent_bits = world.traffic.queues[n], sum(burst.bits for burst in sent)
             if queue.queued_bits <= world.tolerance * (queue.queued_bits + sent_bits):
                 queue.deliver(queue.queued_bits, sent[-1].end, 1e-9)
             elif sent_bits < world.network.demand_bits[n] * (1 - world.tolerance):
@@ -136,12 +140,12 @@ class ReplayController(Controller):
         if not due_bits:
             return {}
         # One that spent its energy on that part is not excused by the empty battery.
-        level_j = np.maximum([user.battery.read_j(self._clock.now) for user in world.users], start_j)
+        level_j = np.maximum(levels_j(world.users, self._clock.now), start_j)
         state = planning_state(world.network, world.rate, world.conditions, level_j=level_j, waiting=list(due_bits))
         able, reasons = admit(state, world.conditions.like_for_like)
         for n in able.waiting:
             end_s = max(burst.end for burst in own[n]) * TICK_S
-            world.judge.short(n, own[n], world.queues[n].queued_bits, due_bits[n], end_s)
+            world.judge.short(n, own[n], world.traffic.queues[n].queued_bits, due_bits[n], end_s)
         return reasons | dict.fromkeys(able.waiting, "failed")
 
 

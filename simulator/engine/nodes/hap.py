@@ -1,12 +1,14 @@
 """A HAP's process: it radiates, except during its outages and the pauses that all HAPs make together."""
 
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 
 import simpy
 
-from simulator.engine.air.burst import Burst
+from simulator.base.errors import InputError, unknown
 from simulator.engine.clock import FAULT, RESUME, Clock, ticks, typed
+from simulator.engine.log import EventLog
+from simulator.engine.nodes.burst import Burst
 from simulator.model.conditions import Outage
 
 
@@ -31,12 +33,44 @@ class Hap:
         yield self._clock.event()
 
 
-class Pauses:
-    """The HAPs' joint pause, which lasts while any transmission holds it."""
+class Haps:
+    """All HAPs. `dark` lists those in an outage, and the functions in `on_switch` are called when it has changed.
 
-    def __init__(self, clock: Clock, switched: Callable[[], None], tolerance: float) -> None:
+    `next_switch` is the tick at which that next happens. The judge may know it; no scheduler does.
+    """
+
+    def __init__(self, names: Sequence[str], outages: Sequence[Outage], clock: Clock, log: EventLog) -> None:
+        for outage in outages:
+            if outage.hap not in names:
+                raise InputError(f"faults.outages: {unknown('HAP', outage.hap, names)}")
+        self.dark: list[int] = []
+        self.on_switch: list[Callable[[], None]] = []
+        self._clock, self._log = clock, log
+        self._haps = [Hap(name, [o for o in outages if o.hap == name], clock, self._switched) for name in names]
+        self.next_switch = min(hap.next_switch for hap in self._haps)
+
+    @property
+    def one_will_return(self) -> bool:
+        return any(hap.dark and hap.next_switch < math.inf for hap in self._haps)
+
+    def _switched(self, hap: Hap) -> None:
+        self._log.add(self._clock.now, "hap_dark" if hap.dark else "hap_back", hap.name)
+        self.dark = [k for k, each in enumerate(self._haps) if each.dark]
+        self.next_switch = min(each.next_switch for each in self._haps)
+        for listener in self.on_switch:
+            listener()
+
+
+class Pauses:
+    """The HAPs' joint pause, which lasts while any transmission holds it.
+
+    The functions in `on_switch` are called when one has begun or ended.
+    """
+
+    def __init__(self, clock: Clock, log: EventLog, tolerance: float) -> None:
         self.paused = False
-        self._clock, self._switched, self._tolerance = clock, switched, tolerance
+        self.on_switch: list[Callable[[], None]] = []
+        self._clock, self._log, self._tolerance = clock, log, tolerance
         self._holds: set[Burst] = set()
         self._since = self._ticks = 0
         self._released = clock.event()
@@ -69,6 +103,11 @@ class Pauses:
         if self.paused and not self._holds:
             self._ticks, self.paused = self.ticks, False
             self._switched()
+
+    def _switched(self) -> None:
+        self._log.add(self._clock.now, "haps_pause" if self.paused else "haps_resume", "")
+        for listener in self.on_switch:
+            listener()
 
     def _resume(self) -> Generator[simpy.Event, None, None]:
         while True:

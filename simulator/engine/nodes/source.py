@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 
 import simpy
 
+from simulator.base.arrays import Floats
 from simulator.base.errors import InputError
 from simulator.engine.clock import FAULT, Clock, typed
 from simulator.model.ambient import Trace
@@ -16,16 +17,18 @@ MOST_ROWS_A_FRAME = 300_000
 
 
 class Source:
-    """`power_w` is None without a trace that changes. `ended` is called where the trace stops the run."""
+    """`power_w` is None without a trace that changes. The functions in `on_change` are called when it has changed.
 
-    def __init__(
-        self, trace: Trace | None, clock: Clock, changed: Callable[[], None], ended: Callable[[], None]
-    ) -> None:
+    `ended` is called where the trace stops the run.
+    """
+
+    def __init__(self, trace: Trace | None, clock: Clock, ended: Callable[[], None]) -> None:
+        self.on_change: list[Callable[[], None]] = []
         self.power_w = None if trace is None else trace.power_w[0]
         self.next_change: float = math.inf
         self.stops_at: float = math.inf
         self.pass_ticks = 0
-        self._trace, self._clock, self._changed, self._ended, self._rows = trace, clock, changed, ended, 0
+        self._trace, self._clock, self._ended, self._rows = trace, clock, ended, 0
         if trace is not None:
             self.pass_ticks = int(typed(float(trace.times_s[-1])))
             self.stops_at = self.pass_ticks if trace.at_end == "stop" else math.inf
@@ -35,6 +38,10 @@ class Source:
         """A frame with no deadline might otherwise wait through a repeated trace for ever."""
         repeats = self._trace is not None and self._trace.at_end == "repeat" and not has_deadline
         self._rows = MOST_ROWS_A_FRAME + len(self._trace.power_w) if repeats and self._trace else -1
+
+    def values_w(self, from_s: float, to_s: float) -> Floats | None:
+        """The trace's powers from one time to another, if there is a trace."""
+        return None if self._trace is None else self._trace.span_w(from_s, to_s)
 
     def _play(self, trace: Trace) -> Generator[simpy.Event, None, None]:
         for tick, power_w in _changes(trace):
@@ -46,7 +53,8 @@ class Source:
                     f"one frame has waited through over {MOST_ROWS_A_FRAME:,} rows of the repeated ambient trace; "
                     "give it an end with frames.period"
                 )
-            self._changed()
+            for listener in self.on_change:
+                listener()
         if trace.at_end == "stop":
             self.next_change = self.stops_at
             yield self._clock.at(self.pass_ticks, FAULT)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.engine.clock import TICK_S
+from simulator.engine.nodes.burst import Burst
 from simulator.model.conditions import Frames
 
 
@@ -19,6 +20,37 @@ def arrivals(demand_bits: Floats, frames: Frames, rng: np.random.Generator) -> I
         else:
             packets = rng.poisson(frames.packets_per_frame, len(demand_bits))
             yield (demand_bits * packets / frames.packets_per_frame).tolist()
+
+
+class Traffic:
+    """All users' queues. `fresh_s`, with shape (N,), is when each one's newest delivered report had reached it."""
+
+    def __init__(self, demand_bits: Floats, frames: Frames, rng: np.random.Generator, tolerance: float) -> None:
+        self.queues = [Queue() for _ in range(len(demand_bits))]
+        self.has_demand: list[bool] = (demand_bits > 0).tolist()
+        self.fresh_s = np.zeros(len(demand_bits))
+        self._arrivals, self._tolerance = arrivals(demand_bits, frames, rng), tolerance
+
+    @property
+    def owing(self) -> list[int]:
+        """The users who have bits to send."""
+        return [n for n, queue in enumerate(self.queues) if queue.queued_bits]
+
+    def arrive(self, now: int) -> list[float]:
+        """Give each user its next report, and return their bits."""
+        arrived_bits = next(self._arrivals)
+        for queue, bits in zip(self.queues, arrived_bits, strict=True):
+            queue.offer(bits, now)
+        return arrived_bits
+
+    def deliver(self, burst: Burst, now: int) -> None:
+        """Take what a finished transmission has delivered out of its sender's queue."""
+        queue = self.queues[burst.user]
+        if not burst.payload_bits:
+            queue.deliver(burst.bits, now, self._tolerance)
+        elif burst.delivered:
+            queue.deliver(burst.payload_bits, now, 1e-9)
+            self.fresh_s[burst.user] = queue.fresh * TICK_S
 
 
 class Queue:

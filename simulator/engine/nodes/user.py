@@ -4,36 +4,58 @@ import math
 from collections.abc import Generator, Sequence
 from typing import Protocol
 
+import numpy as np
 import simpy
 
-from simulator.engine.air.burst import Burst
+from simulator.base.arrays import Floats
 from simulator.engine.clock import LAST, STOP, TICK_S, Alarm, Clock, ticks
 from simulator.engine.nodes.battery import Battery
+from simulator.engine.nodes.burst import Burst
 from simulator.model.hardware import Hardware
 
 
-class Surroundings(Protocol):
-    """Whom a user tells what it does."""
+class Air(Protocol):
+    """What a user sends into."""
 
-    clock: Clock
-    tolerance: float
-    dark: list[int]
+    def start(self, burst: Burst, own: Sequence[Burst], now: int) -> None:
+        """`own` is all that its user is sending, this one included."""
 
-    def pause_ending_at(self) -> int | None: ...
-    def started(self, burst: Burst, now: int) -> None: ...
-    def stopped(self, burst: Burst, now: int) -> None: ...
-    def switched(self, user: int, on: bool, now: int) -> None: ...
-    def exhausted(self, user: int, now: int) -> None: ...
+    def stop(self, burst: Burst, now: int) -> None: ...
+    def is_dark(self, hap: int) -> bool: ...
+    def pause_ending_at(self) -> int | None:
+        """The tick at which the HAPs will radiate again, if that is now but for rounding."""
+
+
+class Monitor(Protocol):
+    """Whom a user tells how its energy fares."""
+
+    def turned_on(self, user: int, now: int) -> None: ...
+    def turned_off(self, user: int, now: int) -> None: ...
+    def exhausted(self, user: int, now: int) -> None:
+        """It has spent its last energy, and nothing is coming in."""
 
 
 class User:
-    """Sleeps until its next order, the end of a transmission or a computed battery threshold."""
+    """Sleeps until its next order, the end of a transmission or a computed battery threshold.
 
-    def __init__(self, index: int, battery: Battery, hardware: Hardware, world: Surroundings) -> None:
+    Any process may give it an order, with `send`. It knows of no controller, slot or frame.
+    """
+
+    def __init__(
+        self,
+        index: int,
+        battery: Battery,
+        hardware: Hardware,
+        clock: Clock,
+        air: Air,
+        monitor: Monitor,
+        tolerance: float,
+    ) -> None:
         self.battery, self.hardware = battery, hardware
         self.on = bool(hardware.starts_on(battery.level_j))
+        self.has_sent = False
         self.lit_w = self.paused_w = self.dc_w = self._rf_w = 0.0
-        self._index, self._world, self._clock = index, world, world.clock
+        self._index, self._clock, self._air, self._monitor, self._tolerance = index, clock, air, monitor, tolerance
         self._idle_w = hardware.idle_drain_w
         self._orders: list[Burst] = []
         self._sending: list[Burst] = []
@@ -60,14 +82,11 @@ class User:
         return self._crossing if self.on and self._crossing is not None else math.inf
 
     def send(self, burst: Burst) -> None:
+        """Begin it at this instant. What came of it is in the burst once it has ended."""
         self._orders.append(burst)
         self._wake()
 
-    @property
-    def sending(self) -> Sequence[Burst]:
-        return self._sending
-
-    def illuminate(self, paused: bool) -> None:
+    def update_harvest(self, paused: bool) -> None:
         """Take whether the HAPs radiate, and any new `lit_w`, `paused_w` and `dc_w`, which are its `Income`."""
         self._rf_w = self.paused_w if paused else self.lit_w
         changed = self._set_harvest(self._clock.now)
@@ -129,18 +148,18 @@ class User:
             elif crossed:
                 burst.margin_j = (self.battery.harvest_w - self.battery.load_w) * ((burst.end - now) * TICK_S)
                 self._stop(burst, now, "empty")
-            elif burst.hap in self._world.dark:
-                as_good_as_done = (burst.end - now) * TICK_S <= self._world.tolerance * burst.duration_s
+            elif self._air.is_dark(burst.hap):
+                as_good_as_done = (burst.end - now) * TICK_S <= self._tolerance * burst.duration_s
                 self._stop(burst, now, "" if as_good_as_done else "outage")
         self._reprieve = self._charges_again_at() if asleep else None
         if crossed and self._reprieve is None and (self.on or self._can_stay_on()):
             self.on = not self.on
-            self._world.switched(self._index, self.on, now)
+            (self._monitor.turned_on if self.on else self._monitor.turned_off)(self._index, now)
         if self._orders:
             # A slot planned for the instant of recovery must not fail through rounding.
-            if self.recovering and self.battery.level_j >= hardware.turn_on_j * (1 - self._world.tolerance):
+            if self.recovering and self.battery.level_j >= hardware.turn_on_j * (1 - self._tolerance):
                 self.on = True
-                self._world.switched(self._index, True, now)
+                self._monitor.turned_on(self._index, now)
             for burst in self._orders:
                 self._start(burst, now)
             self._orders.clear()
@@ -149,7 +168,7 @@ class User:
         """Reaching the turn-off level is no failure at the instant that charging resumes. That tick, if it is now."""
         if self.lit_w < self._idle_w:
             return None
-        return self._clock.now if self.battery.harvest_w >= self._idle_w else self._world.pause_ending_at()
+        return self._clock.now if self.battery.harvest_w >= self._idle_w else self._air.pause_ending_at()
 
     def _notice_if_empty(self, burst: Burst, now: int) -> None:
         """With nothing coming in, a transmission that was planned to end at the reserve is a user's last."""
@@ -158,7 +177,7 @@ class User:
             # Whether a sliver outlasts the next decision would differ between a run and its replay.
             if battery.harvest_w < self._idle_w and battery.level_j > battery.floor_j:
                 battery.empty()
-            self._world.exhausted(self._index, now)
+            self._monitor.exhausted(self._index, now)
 
     def _start(self, burst: Burst, now: int) -> None:
         battery = self.battery
@@ -168,8 +187,9 @@ class User:
         burst.margin_j = battery.level_j - self.hardware.turn_off_j + net_w * burst.duration_s
         if not self.hardware.harvests_while_sending:
             self._set_harvest(now)
-        self._world.started(burst, now)
-        if (silenced := burst.hap in self._world.dark) or not self.on:
+        self.has_sent = True
+        self._air.start(burst, self._sending, now)
+        if (silenced := self._air.is_dark(burst.hap)) or not self.on:
             self._stop(burst, now, "outage" if silenced else "off")
 
     def _stop(self, burst: Burst, now: int, why: str) -> None:
@@ -177,7 +197,7 @@ class User:
         burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if now < burst.end else burst.duration_s
         if not self.hardware.harvests_while_sending:
             self._set_harvest(now)
-        self._world.stopped(burst, now)
+        self._air.stop(burst, now)
 
     def _sending_w(self) -> float:
         radiated_w = 0.0
@@ -206,7 +226,7 @@ class User:
             self._due = first.end
             # A plan to end at exactly zero must not fail through rounding.
             short_j = drain_w * ((first.end - now) * TICK_S) - spare_j
-            if short_j <= self._world.tolerance * battery.load_w * first.duration_s:
+            if short_j <= self._tolerance * battery.load_w * first.duration_s:
                 return
         if self._sending or drain_w <= 0:
             self._reprieve = None
@@ -226,3 +246,8 @@ class User:
         elif gain_w >= 0:
             # The limit of endless switching: it sits at the threshold and burns what it harvests.
             battery.load_w, battery.floor_j = self._idle_w, hardware.turn_off_j
+
+
+def levels_j(users: Sequence[User], now: int) -> Floats:
+    """Each battery's level at that tick."""
+    return np.array([user.battery.read_j(now) for user in users])

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 @dataclass(slots=True, eq=False)
 class Burst:
-    """`payload_bits` must arrive whole or not at all; where it is zero, every bit counts on its own."""
+    """One user's transmission to one HAP, at one power. It is all that a user needs to be told in order to send.
 
-    slot: int
+    `payload_bits` must arrive whole or not at all; where it is zero, every bit counts on its own.
+    """
+
     user: int
-    start_s: float
+    hap: int  # who listens
+    start_s: float  # as ordered, for the tables; it begins when its user gets it
     duration_s: float
     power_w: float
-    payload_bits: float
-    hap: int  # who listens
-    radiate: bool  # whether the HAPs may go on radiating
+    payload_bits: float = 0.0
+    radiate: bool = True  # whether the HAPs may go on radiating
     rate_bps: float = 0.0  # from a table of rates; the medium sets it where there is no choice, or none was made
+    slot: int = -1  # only a label for the tables, where there are slots
     # Set by the sender, the first two in ticks. `stopped` names what ended it early: empty, off, outage or halt.
     start: int = 0
     end: int = 0

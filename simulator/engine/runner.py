@@ -1,0 +1,49 @@
+"""Running the clock: to the end of a process, to a halt, or a step at a time."""
+
+from collections.abc import Callable
+
+import simpy
+
+from simulator.engine.clock import Clock
+
+
+class Runner:
+    """`halted` says that something has stopped the run early, and `over` that the clock will not move again.
+
+    The functions in `after_halt` are called once the clock of a halted run stands still.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self.halted = self.over = False
+        self.after_halt: list[Callable[[], None]] = []
+        self._clock, self._halting = clock, clock.event()
+
+    def start(self, main: simpy.events.ProcessGenerator) -> None:
+        """The run lasts as long as this process does."""
+        self._end = self._clock.process(main) | self._halting
+
+    def halt(self) -> None:
+        if not self.halted:
+            self.halted = True
+            self._halting.succeed()
+
+    def advance(self, pause: Callable[[], object] | None = None) -> None:
+        """Simulate until the main process is done or something halts the run; or only until `pause` is true."""
+        if self.over:
+            return
+        try:
+            if pause is None:
+                self._clock.run(until=self._end)
+            while pause and not self._end.processed:
+                if pause():
+                    return
+                self._clock.step()
+        except Exception as error:
+            # SimPy raises a copy, which has lost the details and the original cause.
+            while type(error.__cause__) is type(error) and error.__cause__.args == error.args:
+                error = error.__cause__
+            raise error from error.__cause__
+        self.over = True
+        if self.halted:
+            for listener in self.after_halt:
+                listener()
