@@ -1,108 +1,142 @@
-"""The air: measures each sender's SINR from who else is on it, and counts bits from that SINR."""
+"""The air: measures each sender's SINR from who else is on it, and counts bits from that SINR.
+
+Between two instants at which anybody starts or stops, every SINR is constant. Bits are therefore an exact sum over
+those stretches, and no step size enters.
+"""
 
 import math
 
 import numpy as np
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Floats, Records
 from simulator.base.jit import kernel
 from simulator.engine.clock import TICK_S
 from simulator.engine.nodes.burst import Burst
-from simulator.model.network import Network
+from simulator.model.network import Network, coupling_of
 from simulator.model.radio import levels_of
 
-# A seat is a row of these. A free seat has no power.
-_USER, _CELL, _POWER, _WORST_SINR, _BITS, _INNOCENT_BITS, _FIRST_FADE, _CULPRIT, _CULPRITS_CELL = range(9)
-_LEAST_SINR, _SCALE = 9, 10
+# A seat is the record of one transmission while it is on the air. A free seat has no power.
+SEAT = np.dtype(
+    [
+        ("user", np.int64),
+        ("hap", np.int64),
+        ("port", np.int64),  # of the receiver, where it is decoded
+        ("power_w", np.float64),
+        ("least_sinr", np.float64),  # γ less the tolerance, or `_NO_THRESHOLD` at continuous rate
+        ("scale_bps", np.float64),  # the rate r, or W/ln 2 at continuous rate
+        # What has been measured so far, as in `Burst`.
+        ("worst_sinr", np.float64),
+        ("bits", np.float64),
+        ("innocent_bits", np.float64),
+        ("first_fade_s", np.float64),
+        ("culprit", np.int64),
+        ("shares_hap", np.bool_),
+    ],
+    align=True,
+)
+_NO_THRESHOLD = -1.0
+_NOTHING_MEASURED = (math.inf, 0.0, 0.0, -1.0, -1, False)
+_MEASURED = slice(-len(_NOTHING_MEASURED), None)
 
 
 class Medium:
+    """`in_cell[k]` lists the transmissions to HAP k that are on the air. Tune it before the first."""
+
     def __init__(self, network: Network, rate: str, tolerance: float) -> None:
         radio = network.radio
         self._levels, self._lenience = levels_of(radio, rate), 1 - tolerance
-        # A seat's least SINR and its bit rate; at continuous rate, none and the bits for a nat.
-        self._shannon = -1.0, radio.bandwidth_hz / math.log(2)
+        self._shannon = _NO_THRESHOLD, radio.bandwidth_hz / math.log(2)
         self._sinr_of = dict(radio.rates if rate == "table" else self._levels)
-        self._rules = radio.sinr_gap, radio.max_power_w * (1 + tolerance)
+        self._gap, self._max_power_w = radio.sinr_gap, radio.max_power_w * (1 + tolerance)
         self._paused = False
-        self._seats = np.zeros((len(network.hap_ids), 11))
+        self._seats: Records = np.zeros(len(network.hap_ids), SEAT)
+        self._powers_w = self._seats["power_w"]
+        # Only the first `_used` seats have been taken since the air was last empty, and `_free` are those given back.
         self._free: list[int] = []
         self._used = self._since = 0
         self.in_cell: list[list[Burst]] = [[] for _ in network.hap_ids]
 
     def tune(self, network: Network, now: int) -> None:
-        """Take new gains, from this instant on."""
+        """Take new gains, as the network's receiver passes them on, from this instant on."""
         self._advance(now)
-        self._gain = np.ascontiguousarray(network.uplink_gain.T).copy()
-        self._floors_w = network.noise_w.copy(), np.full(len(network.hap_ids), network.radio.thermal_noise_w)
-        self._noise_w = self._floors_w[self._paused]
+        gain, self._port = coupling_of(network)
+        self._gain = np.array(gain.T, order="C")
+        self._noises_w = network.noise_w.copy(), np.full(len(network.hap_ids), network.radio.thermal_noise_w)
+        self._noise_w = self._noises_w[self._paused]
+        if self._used:
+            self._seats["port"] = self._port[self._seats["user"], self._seats["hap"]]
 
     def set_pause(self, paused: bool, now: int) -> None:
+        """While the HAPs pause, their self-interference β·P_h is no part of the noise."""
         self._advance(now)
-        self._paused, self._noise_w = paused, self._floors_w[paused]
+        self._paused, self._noise_w = paused, self._noises_w[paused]
 
     def join(self, burst: Burst, now: int) -> None:
         if now != self._since:
             self._advance(now)
         if self._free:
-            burst.seat = self._free.pop()
+            seat = self._free.pop()
         else:
-            burst.seat = self._used
+            seat = self._used
             self._used += 1
-            if self._used > len(self._seats):
-                self._seats = np.vstack([self._seats, self._seats])
-        cell = burst.hap
-        burst.snr = burst.power_w * self._gain.item(cell, burst.user) / self._noise_w.item(cell)
-        least_sinr, scale = self._shannon
+            if seat == len(self._seats):
+                self._seats = np.concatenate([self._seats, self._seats], dtype=SEAT)
+                self._powers_w = self._seats["power_w"]
+        user, hap, power_w = burst.user, burst.hap, burst.power_w
+        port = self._port.item(user, hap)
+        burst.seat, burst.snr = seat, power_w * self._gain.item(port, user) / self._noise_w.item(hap)
+        least_sinr, scale_bps = self._shannon
         if self._levels:
-            scale = burst.rate_bps or self._levels[0][0]
-            burst.needed_sinr = self._sinr_of[scale]
+            scale_bps = burst.rate_bps or self._levels[0][0]
+            burst.needed_sinr = self._sinr_of[scale_bps]
             least_sinr = burst.needed_sinr * self._lenience
-        self._seats[burst.seat] = (
-            burst.user,
-            cell,
-            burst.power_w,
-            math.inf,
-            0.0,
-            0.0,
-            -1.0,
-            -1.0,
-            -1.0,
-            least_sinr,
-            scale,
-        )
-        self.in_cell[cell].append(burst)
+        self._seats[seat] = (user, hap, port, power_w, least_sinr, scale_bps, *_NOTHING_MEASURED)
+        self.in_cell[hap].append(burst)
 
     def leave(self, burst: Burst, now: int) -> None:
+        """Write what was measured into the burst, and free its seat."""
         if now != self._since:
             self._advance(now)
-        row = self._seats[burst.seat].tolist()
-        burst.worst_sinr, burst.bits, burst.innocent_bits, burst.first_fade_s = row[_WORST_SINR:_CULPRIT]
+        seat = burst.seat
+        (
+            burst.worst_sinr,
+            burst.bits,
+            burst.innocent_bits,
+            burst.first_fade_s,
+            burst.culprit,
+            burst.shares_hap,
+        ) = self._seats.item(seat)[_MEASURED]
         if burst.worst_sinr == math.inf:
             burst.worst_sinr = burst.snr
         if self._levels and not burst.rate_bps:
-            heard = (bps for bps, sinr in self._levels if sinr * self._lenience <= burst.worst_sinr)
-            burst.rate_bps = max(heard, default=row[_SCALE])
-            faster = burst.rate_bps / row[_SCALE]
-            burst.bits, burst.innocent_bits = burst.bits * faster, burst.innocent_bits * faster
-        burst.culprit, burst.shares_hap = int(row[_CULPRIT]), row[_CULPRITS_CELL] == burst.hap
-        self._seats[burst.seat, _POWER] = 0.0
+            self._choose_rate(burst)
+        self._powers_w[seat] = 0.0
         self.in_cell[burst.hap].remove(burst)
-        self._free.append(burst.seat)
+        self._free.append(seat)
         if len(self._free) == self._used:
             self._free.clear()
             self._used = 0
 
+    def _choose_rate(self, burst: Burst) -> None:
+        """One that stated no rate was counted at the slowest. It gets the fastest that its worst SINR allows."""
+        slowest_bps = self._levels[0][0]
+        heard_bps = (bps for bps, sinr in self._levels if sinr * self._lenience <= burst.worst_sinr)
+        burst.rate_bps = max(heard_bps, default=slowest_bps)
+        faster = burst.rate_bps / slowest_bps
+        burst.bits, burst.innocent_bits = burst.bits * faster, burst.innocent_bits * faster
+
     def _advance(self, now: int) -> None:
         if self._used and now != self._since:
-            span = self._since * TICK_S, (now - self._since) * TICK_S
-            _listen(self._seats, self._used, self._gain, self._noise_w, *span, *self._rules)
+            from_s, duration_s = self._since * TICK_S, (now - self._since) * TICK_S
+            _listen(
+                self._seats, self._used, self._gain, self._noise_w, from_s, duration_s, self._gap, self._max_power_w
+            )
         self._since = now
 
 
 @kernel
 def _listen(
-    seats: Floats,
+    seats: Records,
     used: int,
     gain: Floats,
     noise_w: Floats,
@@ -111,31 +145,48 @@ def _listen(
     gap: float,
     max_power_w: float,
 ) -> None:
-    """Credit every sender with a stretch of time in which nobody started or stopped."""
+    """Credit every sender with a stretch of time in which nobody started or stopped.
+
+    Interference is treated as noise. Sender n, decoded at port p of HAP k, has
+
+        SINR = P_n·g[p, n] / (noise[k] + Σ_{j≠n} P_j·g[p, j]).
+
+    It earns W·log₂(1 + SINR/Γ) bit/s at continuous rate, by Shannon's formula with the gap Γ, and otherwise r bit/s
+    while SINR ≥ γ. Its innocent bits are counted likewise, against only the interference that breaks no rule: none
+    from its own cell, and from others up to P_max.
+
+    `seats` are `SEAT` records, of which the first `used` count. `gain` is g, linear, with shape (ports, N).
+    `noise_w` has shape (K,).
+    """
     for i in range(used):
-        if seats[i, _POWER] == 0:
+        own = seats[i]
+        if own["power_w"] == 0:
             continue
-        cell, least_sinr, scale_bps = int(seats[i, _CELL]), seats[i, _LEAST_SINR], seats[i, _SCALE]
-        heard_w = lawful_w = noise_w[cell]
-        worst_w = 0.0
+        port, hap = own["port"], own["hap"]
+        heard_w = lawful_w = noise_w[hap]
+        most_unlawful_w = 0.0
         for j in range(used):
             if j != i:
-                link = gain[cell, int(seats[j, _USER])]
-                allowed_w = 0.0 if seats[j, _CELL] == cell else min(seats[j, _POWER], max_power_w)
-                heard_w += seats[j, _POWER] * link
+                other = seats[j]
+                link = gain[port, other["user"]]
+                allowed_w = 0.0 if other["hap"] == hap else min(other["power_w"], max_power_w)
+                heard_w += other["power_w"] * link
                 lawful_w += allowed_w * link
-                if (seats[j, _POWER] - allowed_w) * link > worst_w:
-                    worst_w = (seats[j, _POWER] - allowed_w) * link
-                    seats[i, _CULPRIT], seats[i, _CULPRITS_CELL] = seats[j, _USER], seats[j, _CELL]
-        signal_w = seats[i, _POWER] * gain[cell, int(seats[i, _USER])]
-        seats[i, _WORST_SINR] = min(seats[i, _WORST_SINR], signal_w / heard_w)
-        if least_sinr < 0:
-            seats[i, _BITS] += scale_bps * duration_s * math.log1p(signal_w / heard_w / gap)
-            seats[i, _INNOCENT_BITS] += scale_bps * duration_s * math.log1p(signal_w / lawful_w / gap)
+                unlawful_w = (other["power_w"] - allowed_w) * link
+                if unlawful_w > most_unlawful_w:
+                    most_unlawful_w = unlawful_w
+                    own["culprit"], own["shares_hap"] = other["user"], other["hap"] == hap
+        signal_w = own["power_w"] * gain[port, own["user"]]
+        sinr, innocent_sinr = signal_w / heard_w, signal_w / lawful_w
+        own["worst_sinr"] = min(own["worst_sinr"], sinr)
+        scale_bits = own["scale_bps"] * duration_s
+        if own["least_sinr"] == _NO_THRESHOLD:
+            own["bits"] += scale_bits * math.log1p(sinr / gap)
+            own["innocent_bits"] += scale_bits * math.log1p(innocent_sinr / gap)
             continue
-        if signal_w / heard_w >= least_sinr:
-            seats[i, _BITS] += scale_bps * duration_s
-        elif seats[i, _FIRST_FADE] < 0:
-            seats[i, _FIRST_FADE] = from_s
-        if signal_w / lawful_w >= least_sinr:
-            seats[i, _INNOCENT_BITS] += scale_bps * duration_s
+        if sinr >= own["least_sinr"]:
+            own["bits"] += scale_bits
+        elif own["first_fade_s"] < 0:
+            own["first_fade_s"] = from_s
+        if innocent_sinr >= own["least_sinr"]:
+            own["innocent_bits"] += scale_bits

@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import kernel
-from simulator.model.network import Network
+from simulator.model.network import Network, coupling_of
 
 
 def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], tolerance: float) -> tuple[int, float]:
@@ -18,19 +18,22 @@ def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], 
     sent = np.zeros(len(network.cell), np.int64)
     for user in excused:
         sent[user] = 1
-    # At continuous rate, the least SINR is minus the gap.
+    gain, port = coupling_of(network)
     constant = rate == "constant"
     return _faults(
         rows,
         sent,
         network.cell,
-        network.uplink_gain,
+        port[np.arange(len(sent)), network.cell],
+        gain,
         network.noise_w,
         network.demand_bits,
         network.initial_j,
         network.capacity_j,
         network.harvest_w,
-        radio.required_sinr if constant else -radio.sinr_gap,
+        constant,
+        radio.required_sinr,
+        radio.sinr_gap,
         radio.constant_rate_bps if constant else radio.bandwidth_hz,
         radio.max_power_w,
         tolerance,
@@ -42,17 +45,33 @@ def _faults(
     rows: Records,
     sent: Ints,
     cell: Ints,
+    port: Ints,
     gain: Floats,
     noise_w: Floats,
     demand_bits: Floats,
     initial_j: Floats,
     capacity_j: Floats,
     harvest_w: Floats,
-    least_sinr: float,
+    constant: bool,
+    required_sinr: float,
+    gap: float,
     scale_bps: float,
     max_power_w: float,
     tolerance: float,
 ) -> tuple[int, float]:
+    """Check the paper's constraints by substitution, slot by slot. User n of cell k sends P_n for d from t:
+
+        SINR = P_n·g[n, p] / (noise[k] + Σ_{j≠n} P_j·g[j, p]), at its port p of the receiver
+        r·d ≥ D and SINR ≥ γ at constant rate, and W·log₂(1 + SINR/Γ)·d ≥ D at continuous rate
+        min(B_max, B + C·t) + C·d ≥ P_n·d
+        P_n ≤ P_max
+
+    A slot must also follow the last, and hold one user of a cell. Each test is written so that NaN fails it.
+
+    `rows` are a plan's, in order of time. `gain` is g, linear, with shape (N, ports), and `noise_w` has shape (K,).
+    The other arrays have shape (N,); `sent` counts each user's transmissions. `scale_bps` is r, or else W.
+    """
+    least_sinr = required_sinr if constant else 0.0
     found, first, free_s = 0, 0, 0.0
     while first < len(rows):
         last, start_s = first, rows[first]["start_s"]
@@ -64,10 +83,10 @@ def _faults(
             heard_w = noise_w[cell[user]]
             for j in range(first, last):
                 if j != i:
-                    heard_w += rows[j]["power_w"] * gain[rows[j]["user"], cell[user]]
+                    heard_w += rows[j]["power_w"] * gain[rows[j]["user"], port[user]]
                     found += cell[rows[j]["user"]] == cell[user]
-            sinr = power_w * gain[user, cell[user]] / heard_w
-            rate_bps = scale_bps * (math.log1p(sinr / -least_sinr) / math.log(2) if least_sinr < 0 else 1.0)
+            sinr = power_w * gain[user, port[user]] / heard_w
+            rate_bps = scale_bps * (1.0 if constant else math.log1p(sinr / gap) / math.log(2))
             held_j = min(capacity_j[user], initial_j[user] + harvest_w[user] * start_s)
             found += not sinr >= least_sinr * (1 - tolerance)
             found += not rate_bps * duration_s >= demand_bits[user] * (1 - tolerance)
