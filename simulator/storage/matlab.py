@@ -30,6 +30,7 @@ _ARRAYS = (
 
 
 def network_bytes(network: Network) -> bytes:
+    network_json.require_storable(network)
     common, own = network_json.harvester_entries(network)
     harvesters = [own.get(n, common) for n in range(len(network.cell))] if own else [common]
     return matlab_bytes(

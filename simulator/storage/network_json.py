@@ -14,7 +14,7 @@ from simulator.base.arrays import Floats, require_amount
 from simulator.base.errors import InputError, chosen, closest, located, warn
 from simulator.base.output import PathLike
 from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
-from simulator.model.network import Network, harvester_groups
+from simulator.model.network import PLAIN_PARTS, Network, harvester_groups, parts_of
 from simulator.model.radio import OPTIONAL, Radio, stated
 from simulator.tables.documents import check_version, read_json
 
@@ -30,8 +30,18 @@ def read_network(path: PathLike) -> Network:
         return _Reader(path).network(document)
 
 
+def require_storable(network: Network) -> None:
+    """No format holds another receiver or downlink, and a network read back without it would give other results."""
+    for (name, part), plain in zip(parts_of(network)._asdict().items(), PLAIN_PARTS, strict=True):
+        if part != plain:
+            raise InputError(
+                f"a network with the {name} {type(part).__name__} cannot be saved: no file format holds it"
+            )
+
+
 def network_text(network: Network) -> str:
     """JSON with a line per HAP, user and row of gains."""
+    require_storable(network)
     haps: list[dict[str, Any]] = [{"id": name} for name in network.hap_ids]
     columns = (network.cell, network.demand_bits, network.battery_j, network.capacity_j)
     users: list[dict[str, Any]] = [
