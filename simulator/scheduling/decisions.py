@@ -90,7 +90,7 @@ def solve_slot(links: Links, users: Sequence[int], ids: Sequence[str]) -> Slot |
             raise InputError(f"{ids[user]} has nothing to send")
         in_cell[cell] = user
     # Scratch space of its own, since kernels run without the interpreter's lock and a scheduler may have threads.
-    links = Links._make((*links[:-4], *scratch(len(users) if len(users) < LARGE else links.gain.shape[1])))
+    links = Links._make((*links[:-4], *scratch(len(users) if len(users) < LARGE else links.cells)))
     members, rows = np.array(users, dtype=np.int64), np.empty(len(users), ROW)
     if write_groups(links, members, np.array([len(users)]), rows) < 0:
         return _obstacle(links, members, ids)

@@ -12,10 +12,11 @@ from simulator.base.arrays import Floats, Ints, Records, frozen
 from simulator.base.errors import InputError
 from simulator.model.ambient import Income, income_of
 from simulator.model.conditions import Conditions
-from simulator.model.network import Network, each
+from simulator.model.network import Network, coupling_of, each, with_receiver
 from simulator.model.radio import levels_of
+from simulator.model.receiver import Coupling
 from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
-from simulator.scheduling.power.links import USER, Links, scratch
+from simulator.scheduling.power.links import USER, Links, for_kernels, scratch
 from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
 
 
@@ -138,7 +139,8 @@ class State:
         network, radio = self.network, self.network.radio
         levels = levels_of(radio, self.rate)
         users = np.empty(len(network.cell), USER)
-        users["cell"] = network.cell
+        coupling, cells = coupling_of(network), len(network.hap_ids)
+        users["cell"], users["port"] = network.cell, coupling.port[np.arange(len(users)), network.cell]
         # A table of one rate is the constant model.
         table = np.array([(sinr, 1 / bps) for bps, sinr in levels]).T.copy() if len(levels) > 1 else None
         per_bit, least_sinr = levels[0] if levels else (radio.bandwidth_hz / math.log(2), 0.0)
@@ -151,14 +153,13 @@ class State:
         users["energy_j"], users["capacity_j"] = energy_j, capacity_j
         rates_w = (drains.idle_w, self.sending_w, drains.gross_w) if drains else [self.harvest_w] * 3
         users["idle_w"], users["sending_w"], users["gross_w"] = rates_w
-        # Always read-only, so that each kernel is compiled for one signature.
-        problem = users, frozen(network.uplink_gain.view()), len(levels) != 1, least_sinr, radio.max_power_w
+        problem = users, for_kernels(coupling.gain), cells, len(levels) != 1, least_sinr, radio.max_power_w
         return Links(
             *problem,
             self._delay_s,
             True if drains and table is None else None,
             table,
-            *scratch(len(network.hap_ids)),
+            *scratch(cells),
         )
 
 
@@ -259,6 +260,16 @@ def with_waiting(state: State, users: Iterable[int]) -> State:
     return changed
 
 
+@dataclass(frozen=True, eq=False)
+class _PartOfReceiver:
+    """The filters of a whole network, as some of its users and HAPs meet them."""
+
+    kept: Coupling
+
+    def coupling(self, uplink_gain: Floats) -> Coupling:
+        return self.kept
+
+
 def part_of(state: State, users: Ints) -> State:
     """The state of a network that has only these users, all waiting, and their HAPs."""
     network = state.network
@@ -266,6 +277,10 @@ def part_of(state: State, users: Ints) -> State:
     part = Network.from_arrays(
         network.uplink_gain[np.ix_(users, haps)], cell=cell, radio=network.radio, hap_power_w=network.radiated_w[haps]
     )
+    whole = coupling_of(network)
+    ports, port = np.unique(whole.port[np.ix_(users, haps)].ravel(), return_inverse=True)
+    kept = Coupling(whole.gain[np.ix_(users, ports)], port.reshape(len(users), len(haps)))
+    part = with_receiver(part, _PartOfReceiver(kept))
     drains = state._drains and Drains._make(each if isinstance(each, float) else each[users] for each in state._drains)  # noqa: SLF001
     own = {name: getattr(state, name)[users] for name in ("demand_bits", "energy_j", "harvest_w", "capacity_j")}
     waiting = tuple(range(len(users)))

@@ -26,7 +26,8 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     users = np.array(state.waiting, dtype=np.int64)
     cell, network = state.network.cell[users], state.network
     sizes, load_s = (np.bincount(cell, each, len(network.hap_ids)) for each in (None, lone_ends_s(state)))
-    # How loud a cell's users are at another HAP, against their own.
+    # How loud a cell's users are at another HAP, against their own. It only guides the choice of a group, so
+    # the receiver's filters are left out.
     heard = np.zeros((len(sizes), len(sizes)))
     np.add.at(heard, cell, np.minimum(network.uplink_gain[users] / network.own_gain[users, None], 1.0) ** 0.5)
     coupling, rated = heard + heard.T, dict[frozenset[int], float]()

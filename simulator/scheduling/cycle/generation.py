@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from simulator.base.progress import report
-from simulator.scheduling.cycle.layout import Layout, lay_out, scratch_for
+from simulator.scheduling.cycle.layout import Layout, lay_out
 from simulator.scheduling.cycle.master import Master, Prices
-from simulator.scheduling.cycle.pricing import climb_continuous, climb_discrete
+from simulator.scheduling.cycle.powers import new_senders
+from simulator.scheduling.cycle.pricing import climb_continuous, climb_discrete, new_listeners
 from simulator.scheduling.cycle.problem import Goal, Modes, Problem, joined, no_modes
 from simulator.scheduling.cycle.relaxed import Relaxed, widen
 
@@ -52,26 +54,20 @@ def _priced(
     problem: Problem, goal: Goal, prices: Prices, relaxed: Relaxed, basis: Modes, rng: np.random.Generator
 ) -> Iterator[Modes]:
     """Distinct modes that gain at these prices, from modes in use with some senders taken out, and from none."""
-    haps, climb = basis.user.shape[1], climb_discrete if len(problem.level_sinr) else climb_continuous
+    haps, range_w = basis.user.shape[1], relaxed.power_range_w
+    if len(problem.level_sinr):
+        climb = partial(climb_discrete, problem, prices, new_senders(problem))
+    else:
+        climb = partial(climb_continuous, problem, prices, range_w, new_listeners(problem))
     for radiate in goal.radiates:
         modes, own = no_modes(_STARTS, haps, radiate), np.flatnonzero(basis.radiate == radiate)
         if len(own):
             modes = joined([modes.picked(np.arange(_STARTS // 4)), basis.picked(rng.choice(own, _STARTS))])
         out = rng.random(modes.user.shape) < rng.random((len(modes.user), 1)) * 0.4
         modes.user[out], modes.power_w[out] = -1, 0.0
-        order, values = rng.random(modes.user.shape).argsort(axis=1), np.empty(len(modes.user))
-        for row in range(len(values)):
-            one = Modes._make(array[row : row + 1] for array in modes)
-            climb(
-                problem,
-                prices,
-                relaxed.power_range_w,
-                one,
-                order[row : row + 1],
-                values[row : row + 1],
-                scratch_for(problem),
-            )
-        widen(relaxed.power_range_w, modes.user[modes.user >= 0], modes.power_w[modes.user >= 0], problem)
+        orders = rng.random(modes.user.shape).argsort(axis=1)
+        values = np.array([climb(modes, m, order) for m, order in enumerate(orders)])
+        widen(range_w, modes.user[modes.user >= 0], modes.power_w[modes.user >= 0], problem)
         distinct = np.unique(
             np.column_stack([modes.user, np.log(np.maximum(values, 1e-300)).round(3)]), axis=0, return_index=True
         )[1]

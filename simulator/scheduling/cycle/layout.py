@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.scheduling.cycle.pricing import set_least_powers
+from simulator.scheduling.cycle.powers import new_senders, set_least_powers
 from simulator.scheduling.cycle.problem import Goal, Modes, Problem
 
 
@@ -72,10 +72,6 @@ def charge_for_s(problem: Problem, goal: Goal, change_j: Floats) -> float:
     return max(float((-change_j[goal.users] / problem.idle_w[1, goal.users]).max()), 0.0)
 
 
-def scratch_for(problem: Problem) -> Floats:
-    return np.empty((problem.gain.shape[1] + 4, problem.gain.shape[1]))
-
-
 def lay_out(problem: Problem, goal: Goal, modes: Modes, time_s: Floats) -> Layout | None:
     """Slots that meet the goal exactly, whatever an LP's tolerances left; None if a user has none."""
     bits = modes.rate_bps * time_s[:, None] * (modes.user >= 0)
@@ -92,7 +88,7 @@ def lay_out(problem: Problem, goal: Goal, modes: Modes, time_s: Floats) -> Layou
         # Whoever was given more than it needs sends more slowly, and more quietly.
         length_s = np.divide(bits, modes.rate_bps, out=np.zeros_like(bits), where=bits > 0).max(axis=1)
         modes.rate_bps[:] = bits / np.maximum(length_s, time_s[order])[:, None]
-    if not set_least_powers(problem, modes, scratch_for(problem)):
+    if not set_least_powers(problem, modes, new_senders(problem)):
         return None
     return padded(Layout(problem, goal, modes, bits), given_bits)
 
@@ -121,7 +117,7 @@ def padded(layout: Layout, more_bits: Floats | None = None) -> Layout:
 
 def merged(layout: Layout, slack: float) -> Layout:
     """Slots joined wherever that keeps the period within `slack` of the best so far, relatively."""
-    problem, goal, scratch = layout.problem, layout.goal, scratch_for(layout.problem)
+    problem, goal, senders = layout.problem, layout.goal, new_senders(layout.problem)
     modes, bits = layout.modes.picked(np.arange(len(layout.bits))), layout.bits.copy()
     length_s, change_j = layout.length_s.copy(), layout.changes_j[1].copy()
     alive, best_s, total_j = np.ones(len(bits), bool), layout.period_s, change_j.sum(axis=0)
@@ -137,7 +133,7 @@ def merged(layout: Layout, slack: float) -> Layout:
                 rate_bps = both_bits / (length_s[i] + length_s[j])
             one = Layout(problem, goal, Modes(modes.radiate[[i]], user, np.zeros(user.shape), rate_bps), both_bits)
             if len(set(user[user >= 0].tolist())) < (user >= 0).sum() or not set_least_powers(
-                problem, one.modes, scratch
+                problem, one.modes, senders
             ):
                 continue
             trial_j = total_j - change_j[i] - change_j[j] + one.changes_j[1][0]

@@ -31,7 +31,7 @@ class Master:
 
     def __init__(self, problem: Problem, goal: Goal, lanes: int, unit_s: float, tolerance: float) -> None:
         self._problem, self._goal, self._lanes, self._unit_s = problem, goal, lanes, unit_s
-        self.modes = no_modes(0, problem.gain.shape[1], True)
+        self.modes = no_modes(0, problem.port.shape[1], True)
         self._scale_s = np.empty(0)
         self.iterations = 0
         users = goal.users

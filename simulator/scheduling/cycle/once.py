@@ -65,7 +65,7 @@ def once_each(
 def _as_layout(state: State, problem: Problem, goal: Goal, rows: Records) -> Layout | None:
     if not len(rows):
         return None
-    modes = no_modes(rows["slot"][-1] + 1, problem.gain.shape[1], goal.radiates[0])
+    modes = no_modes(rows["slot"][-1] + 1, problem.port.shape[1], goal.radiates[0])
     bits, place = np.zeros(modes.user.shape), (rows["slot"], state.network.cell[rows["user"]])
     modes.user[place], modes.power_w[place] = rows["user"], rows["power_w"]
     bits[place] = state.demand_bits[rows["user"]]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.base.arrays import Floats, Ints, frozen
+from simulator.base.arrays import Floats, Ints
+from simulator.model.network import coupling_of
 from simulator.model.radio import levels_of
 from simulator.scheduling.state import State, drains_of, links_of, sinr_margin_of
 
@@ -18,7 +19,8 @@ _NEAREST = 4
 class Problem(NamedTuple):
     """An axis of length 2 is whether the HAPs radiate. Energy counts as what a user could radiate from it."""
 
-    gain: Floats  # (N, K)
+    gain: Floats  # (N, P), to every port
+    port: Ints  # (N, K): where HAP k decodes user n
     margin: float
     noise_w: Floats  # (2, K)
     idle_w: Floats  # (2, N), net
@@ -28,9 +30,9 @@ class Problem(NamedTuple):
     level_sinr: Floats
     level_bps: Floats
     bps_per_nat: float
-    # The users whom HAP k may hear are heard[first[k] : first[k + 1]].
-    heard: Ints
-    first: Ints
+    # The users whom HAP k may hear are candidates[first_candidate[k] : first_candidate[k + 1]].
+    candidates: Ints
+    first_candidate: Ints
 
 
 class Goal(NamedTuple):
@@ -107,7 +109,8 @@ def pose(state: State, weight: Floats | None) -> tuple[Problem, Goal, NDArray[np
     rank = np.where(usable, -full_snr, math.inf).argsort(axis=1, kind="stable").argsort(axis=1)
     hap, heard = np.nonzero((usable & ((rank < _NEAREST) | (network.cell[:, None] == np.arange(rank.shape[1])))).T)
     problem = Problem(
-        frozen(network.uplink_gain.view()),
+        links.gain,
+        np.array(coupling_of(network).port, np.int64, order="C"),
         margin,
         noise_w,
         idle_w,

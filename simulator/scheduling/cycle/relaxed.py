@@ -29,7 +29,7 @@ class Relaxed(NamedTuple):
 def relax(problem: Problem, goal: Goal, usable: NDArray[np.bool_]) -> Relaxed:
     user, hap = np.nonzero(usable)
     haps = usable.shape[1]
-    snr_per_w = problem.gain[user, hap] / (problem.margin * problem.noise_w[:, hap])
+    snr_per_w = problem.gain[user, problem.port[user, hap]] / (problem.margin * problem.noise_w[:, hap])
     seeds, lone_s, range_w = _seeds(problem, goal, user, hap, snr_per_w)
     by_row = np.full(goal.row.max() + 1, math.inf)
     np.minimum.at(by_row, goal.row[goal.users], lone_s[goal.users])
@@ -127,7 +127,7 @@ def _seeds(
         rows = np.flatnonzero(rate_bps.max(axis=1) > 1e-300)
         pick = rows, period_s.argmin(axis=1)[rows]
         seeds.append(
-            lone_modes(len(problem.first) - 1, bool(radiate), n[rows], hap[link[rows]], power_w[pick], rate_bps[pick])
+            lone_modes(problem.port.shape[1], bool(radiate), n[rows], hap[link[rows]], power_w[pick], rate_bps[pick])
         )
         lone_s[n[rows]] = np.minimum(lone_s[n[rows]], period_s[pick])
         range_w[0, n[rows]] = 1e-7 * power_w[pick]

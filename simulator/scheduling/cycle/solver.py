@@ -72,7 +72,7 @@ class Solver:
             if found.layout and (found.refused.keys() == refused.keys() or self._weight is not None):
                 known.append(replace(found.layout, problem=problem, goal=goal))
         # The same stream whichever question led here, so that a narrower answer is the same as when asked for.
-        rng, prices, one_cell = stream(0, "scheduler"), relaxed.prices, problem.gain.shape[1] == 1
+        rng, prices, one_cell = stream(0, "scheduler"), relaxed.prices, problem.port.shape[1] == 1
         fresh = [layout] if (layout := lay_out(problem, goal, relaxed.modes, relaxed.time_s)) else []
         if fresh and not narrower and not state.roaming and (goal.delay_s or not one_cell):
             sends = fresh[0].bits > 0

@@ -87,7 +87,7 @@ class _Master:
         links, self._climb_work = _ending_at(links, end_s), work / 50
         self.users = np.sort(known["user"])
         self.memo = new_memo(links, end_s, 21 if len(known) > 25 else 16)
-        self.links, self._width = links, links.gain.shape[1]
+        self.links, self._width = links, links.cells
         self._seen: set[int] = set()
         self._slots: list[Ints] = []
         self._floors_s: list[float] = []

@@ -67,7 +67,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(links: Links, users: int) -> Tree:
-    cells = links.gain.shape[1]
+    cells = links.cells
     path, listed, visited = np.zeros((3, cells + 1), np.int64)
     floor_s, reach_s = np.empty((2, cells + 1, users))
     joiners, found = np.empty((cells + 1, users), np.int64), np.empty((users, 4, cells), np.int64)

@@ -71,22 +71,26 @@ def _group(links: Links, ready: Ints, power_w: Floats, room_w: Floats, longest_s
     """Lines 19 to 39: fill `links.members` from users in their order of priority, and return their number."""
     members, size = links.members, 1
     members[0] = ready[0]
-    for cell in range(links.gain.shape[1]):
+    for cell in range(links.cells):
         if cell == links.users[members[0]]["cell"]:
             continue
-        heard_w = 0.0
-        for other in members[:size]:
-            heard_w += power_w[other] * links.gain[other, cell]
+        port, heard_w = -1, 0.0
         for user in ready:
             u = links.users[user]
-            if u["cell"] != cell or heard_w > room_w[user] or u["airtime_s"] > longest_s:
+            if u["cell"] != cell or u["airtime_s"] > longest_s:
+                continue
+            if u["port"] != port:
+                port, heard_w = u["port"], 0.0
+                for other in members[:size]:
+                    heard_w += power_w[other] * links.gain[other, port]
+            if heard_w > room_w[user]:
                 continue
             bearable = True
             for other in members[:size]:
-                bearable &= power_w[user] * links.gain[user, links.users[other]["cell"]] <= room_w[other]
+                bearable &= power_w[user] * links.gain[user, links.users[other]["port"]] <= room_w[other]
             if bearable:
                 for other in members[:size]:
-                    room_w[other] -= power_w[user] * links.gain[user, links.users[other]["cell"]]
+                    room_w[other] -= power_w[user] * links.gain[user, links.users[other]["port"]]
                 room_w[user] -= heard_w
                 members[size] = user
                 size += 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Ints, Records
+from simulator.base.arrays import Floats, Ints, Records, frozen
 from simulator.base.jit import inline, inner
 
 # Lengths are found to this relative precision, and one beyond NEVER_S counts as none.
@@ -20,6 +20,7 @@ SLICE = 5e7
 USER = np.dtype(
     [
         ("cell", np.int64),
+        ("port", np.int64),  # of its HAP's receiver, at which it is decoded
         # At constant rate D/r. At continuous rate D·ln 2/W, so a slot of length t needs SINR e^(airtime/t) − 1.
         ("airtime_s", np.float64),
         ("gain", np.float64),
@@ -46,7 +47,8 @@ ROW = np.dtype(
 
 class Links(NamedTuple):
     users: Records
-    gain: Floats  # (N, K), to every HAP
+    gain: Floats  # (N, P), to every port
+    cells: int
     continuous: bool
     required_sinr: float
     max_power_w: float
@@ -67,6 +69,16 @@ class Links(NamedTuple):
 def scratch(size: int) -> tuple[Floats, Floats, Ints, Floats]:
     """The last four fields of `Links`, for slots of up to so many users."""
     return np.empty((size + 1, size)), np.empty(size), np.empty(size, np.int64), np.zeros(1)
+
+
+def for_kernels(gain: Floats) -> Floats:
+    """A read-only view in C order, so that each kernel is compiled for one signature whatever the receiver."""
+    return frozen(np.ascontiguousarray(gain, np.float64).view())
+
+
+def ports_are_haps(links: Links) -> bool:
+    """Whether column k of `links.gain` is all that HAP k hears, whomever it decodes."""
+    return links.gain.shape[1] == links.cells and bool((links.users["port"] == links.users["cell"]).all())
 
 
 @inline

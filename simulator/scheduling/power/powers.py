@@ -23,7 +23,10 @@ def iterated_powers(links: Links, members: Ints, length_s: float, looseness: flo
     """Gauss-Seidel from below, in scratch space for all HAPs. It beats elimination where most cells are far apart.
 
     If it returns True, the least powers are at most 1/(1 − looseness) times these, or differ in the last digits.
+    With several ports a HAP, updating them all would cost more than elimination, so it declines.
     """
+    if links.gain.shape[1] != links.cells:
+        return False
     size, power_w, scale = len(members), links.power_w, links.matrix[-1]
     heard_w = links.matrix[0]
     for k in range(len(heard_w)):
@@ -37,7 +40,7 @@ def iterated_powers(links: Links, members: Ints, length_s: float, looseness: flo
         links.meter[0] += 10 * size
         for i in range(size):
             u, gain = links.users[members[i]], links.gain[members[i]]
-            others_w = heard_w[u["cell"]]
+            others_w = heard_w[u["port"]]
             step_w = scale[i] * (u["noise_w"] + others_w) - power_w[i]
             if not step_w < 1e30:
                 return False
@@ -45,7 +48,7 @@ def iterated_powers(links: Links, members: Ints, length_s: float, looseness: flo
                 links.meter[0] += 10 + len(heard_w) / 4
                 for k in range(len(heard_w)):
                     heard_w[k] += step_w * gain[k]
-                power_w[i], heard_w[u["cell"]], settled = power_w[i] + step_w, others_w, False
+                power_w[i], heard_w[u["port"]], settled = power_w[i] + step_w, others_w, False
         if settled:
             return True
     return False
@@ -69,7 +72,7 @@ def factored_powers(links: Links, members: Ints, length_s: float) -> bool:
             sinr = math.expm1(min(airtime_s / length_s, 300.0))
         scale = sinr / u["gain"]
         for j in range(size):
-            matrix[i, j] = -scale * links.gain[members[j], u["cell"]]
+            matrix[i, j] = -scale * links.gain[members[j], u["port"]]
         matrix[i, i] = 1.0
         power_w[i] = scale * u["noise_w"]
     if not factorise(matrix, size):

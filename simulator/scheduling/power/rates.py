@@ -38,7 +38,7 @@ def pick_rates(
             u = links.users[members[i]]
             scale = table[0, int(levels[i])] / u["gain"]
             for j in range(size):
-                matrix[i, j] = -scale * links.gain[members[j], u["cell"]]
+                matrix[i, j] = -scale * links.gain[members[j], u["port"]]
             matrix[i, i], power_w[i] = 1.0, scale * u["noise_w"]
         if not factorise(matrix, size):
             return False, next_s

@@ -34,7 +34,7 @@ class Draft(NamedTuple):
 
 def new_draft(links: Links, memo: Memo, users: Ints, slot: Ints, seed: int, joiners: int = 0) -> Draft:
     """A draft in which `users[i]` is in slot number `slot[i]`, with room for so many more. Its last row is no slot."""
-    count, cells = len(users) + joiners + 2, links.gain.shape[1]
+    count, cells = len(users) + joiners + 2, links.cells
     table, slot_of = np.full((count, cells), -1), np.full(len(links.users), -1)
     table[slot, links.users["cell"][users]] = users
     slot_of[users] = slot

@@ -24,8 +24,8 @@ def dealt(state: State, count: int, rng: np.random.Generator) -> Records:
     links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
     users = users[np.argsort(-lone_ends_s(state) * rng.lognormal(0.0, 0.1, len(users)), kind="stable")]
     cell, need = links.users["cell"][users], links.users["airtime_s"][users] / links.users["gain"][users]
-    slot = np.zeros(len(users), np.int64)
+    port, slot = links.users["port"][users], np.zeros(len(users), np.int64)
     for i, user in enumerate(users):
-        clash = need[:i] * links.gain[user, cell[:i]] * links.gain[users[:i], cell[i]]
+        clash = need[:i] * links.gain[user, port[:i]] * links.gain[users[:i], port[i]]
         slot[i] = np.bincount(slot[:i], np.where(cell[:i] == cell[i], np.inf, clash), count).argmin()
     return timed(links, users, np.unique(slot, return_inverse=True)[1])

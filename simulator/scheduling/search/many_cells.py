@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.base.arrays import Records
 from simulator.base.progress import report
-from simulator.scheduling.power.links import Links, rows_length_s
+from simulator.scheduling.power.links import Links, ports_are_haps, rows_length_s
 from simulator.scheduling.search.in_place.cooling import cooled, least_work
 from simulator.scheduling.search.layouts import by_rank, dealt
 from simulator.scheduling.state import State, links_of
@@ -32,6 +32,8 @@ def from_layouts(
     links, users, first = links_of(state), len(state.waiting), best
     begun, ranked = links.meter[0], by_rank(state)
     best = min(best, ranked, key=_fault)
+    # Annealing in place needs a HAP's interference to stay when its user is swapped. Else its work is left over.
+    in_place = ports_are_haps(links)
 
     def near() -> bool:
         return rows_length_s(best) < bound_s * _NEAR
@@ -43,7 +45,7 @@ def from_layouts(
         """The heats are shares of a user's share of the length."""
         nonlocal best
         allowed = min(work * share, left())
-        if len(rows) and not near() and allowed >= least_work(users, rows["slot"][-1] + 1):
+        if in_place and len(rows) and not near() and allowed >= least_work(users, rows["slot"][-1] + 1):
             report("search", work - left(), work)
             each_s = rows_length_s(best) / users
             rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=_fault)

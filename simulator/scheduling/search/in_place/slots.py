@@ -56,7 +56,7 @@ class Slots(NamedTuple):
 def new_slots(links: Links, rows: Records) -> Slots:
     """The slots of a schedule whose rows are in order of cell, still to be solved."""
     own, slot, users = links.users[rows["user"]], rows["slot"].copy(), np.arange(len(rows))
-    count, cells = int(slot.max()) + 1 + SPARE, links.gain.shape[1]
+    count, cells = int(slot.max()) + 1 + SPARE, links.cells
     noise_w, reached = np.full(cells, np.inf), padded_zeros(cells, len(rows) + LANES)
     noise_w[own["cell"]] = own["noise_w"]
     reached[:, users] = np.minimum(links.gain[rows["user"]].T / own["gain"] * own["noise_w"] / noise_w[:, None], 1e30)
