@@ -8,9 +8,8 @@ import numpy as np
 
 from simulator.base.arrays import Ints, Records
 from simulator.base.errors import InputError
-from simulator.scheduling.power.links import ROW, Links, scratch
+from simulator.scheduling.power.links import LEVEL_S_PER_BIT, LEVEL_SINR, ROW, Links, with_own_scratch
 from simulator.scheduling.power.obstacles import REASONS, lone_ends, shared_obstacle
-from simulator.scheduling.power.powers import LARGE
 from simulator.scheduling.power.slot import write_groups
 
 
@@ -90,7 +89,7 @@ def solve_slot(links: Links, users: Sequence[int], ids: Sequence[str]) -> Slot |
             raise InputError(f"{ids[user]} has nothing to send")
         in_cell[cell] = user
     # Scratch space of its own, since kernels run without the interpreter's lock and a scheduler may have threads.
-    links = Links._make((*links[:-4], *scratch(len(users) if len(users) < LARGE else links.cells)))
+    links = with_own_scratch(links, len(users))
     members, rows = np.array(users, dtype=np.int64), np.empty(len(users), ROW)
     if write_groups(links, members, np.array([len(users)]), rows) < 0:
         return _obstacle(links, members, ids)
@@ -105,8 +104,10 @@ def _obstacle(links: Links, members: Ints, ids: Sequence[str]) -> Infeasible:
     if links.table is not None:
         # The slowest rate needs the least power, so it tells what stands in the way.
         users = links.users.copy()
-        users["airtime_s"] *= links.table[1, 0]
-        links = links._replace(users=users, continuous=False, required_sinr=float(links.table[0, 0]), table=None)
+        users["airtime_s"] *= links.table[LEVEL_S_PER_BIT, 0]
+        links = links._replace(
+            users=users, continuous=False, required_sinr=float(links.table[LEVEL_SINR, 0]), table=None
+        )
     code, i = shared_obstacle(links, members)
     messages = {
         "interference": "no powers give every user its SINR: the spectral radius is 1 or more",

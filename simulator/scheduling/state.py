@@ -153,13 +153,17 @@ class State:
         users["energy_j"], users["capacity_j"] = energy_j, capacity_j
         rates_w = (drains.idle_w, self.sending_w, drains.gross_w) if drains else [self.harvest_w] * 3
         users["idle_w"], users["sending_w"], users["gross_w"] = rates_w
-        problem = users, for_kernels(coupling.gain), cells, len(levels) != 1, least_sinr, radio.max_power_w
         return Links(
-            *problem,
+            users,
+            for_kernels(coupling.gain),
+            cells,
+            len(levels) != 1,
+            least_sinr,
+            radio.max_power_w,
             self._delay_s,
             True if drains and table is None else None,
             table,
-            *scratch(cells),
+            *scratch(cells, cells),
         )
 
 

@@ -1,4 +1,4 @@
-"""What a user can afford, and when."""
+"""What a user can afford, and when. Energy causality asks that E(t) + (sending − P)·d ≥ 0, to send P for d from t."""
 
 import math
 
@@ -8,7 +8,7 @@ from simulator.scheduling.power.links import LAST_DROP, PRECISION, Links, stored
 
 @inline
 def affordable_w(links: Links, user: int, start_s: float, duration_s: float) -> float:
-    """The most that a user can radiate for that long: P_max, or what energy causality allows."""
+    """The most that a user can radiate for that long: min(P_max, E(t)/d + sending)."""
     power_w: float = stored_j(links, user, start_s) / duration_s + links.users[user]["sending_w"]
     return min(links.max_power_w, power_w)
 

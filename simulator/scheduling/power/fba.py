@@ -1,4 +1,8 @@
-"""FBA, the shortest continuous-rate slot that starts at once: Section IV-B of Iqbal, Sadi and Coleri."""
+"""FBA, the shortest continuous-rate slot that starts at once: Section IV-B of Iqbal, Sadi and Coleri.
+
+It is the least length t at which the headroom, H(t) = min_i affordable_i(t)/P_i(t), reaches 1. The paper bisects; this
+is a secant method inside a bracket, as Dekker's is, and finds the same t.
+"""
 
 import math
 
@@ -11,7 +15,7 @@ from simulator.scheduling.power.powers import iterated_powers, least_powers
 
 @inner
 def _headroom(links: Links, members: Ints, start_s: float, length_s: float) -> float:
-    """The least ratio of affordable to needed power at continuous rate: feasible from 1 up.
+    """H(t), the least ratio of affordable to needed power: feasible from 1 up.
 
     It is −1 where no powers reach the SINR targets.
     """
@@ -41,7 +45,7 @@ def fba_s(links: Links, members: Ints, start_s: float, low_s: float, limit_s: fl
 
     Up to `trusted_s`, a longer slot must be easier. An infinite `start_s` asks what P_max alone allows.
     The result is on the feasible side of a bracket of relative width PRECISION. Steps are
-    secants in u = 1/SINR, in which headroom is nearly linear; bisection takes over if they stall.
+    secants in u = 1/γ of the largest demand, in which headroom is nearly linear; bisection takes over if they stall.
     """
     most_s = min(limit_s, trusted_s)
     if low_s > most_s:

@@ -1,4 +1,7 @@
-"""A scheduling problem in the flat form that compiled kernels take. Its time 0 is the decision."""
+"""A scheduling problem in the flat form that compiled kernels take. Its time 0 is the decision.
+
+There are N users, K cells and P ports, which `model.receiver` defines. With one antenna, a port is a HAP.
+"""
 
 from typing import NamedTuple
 
@@ -22,9 +25,10 @@ USER = np.dtype(
         ("cell", np.int64),
         ("port", np.int64),  # of its HAP's receiver, at which it is decoded
         # At constant rate D/r. At continuous rate D·ln 2/W, so a slot of length t needs SINR e^(airtime/t) − 1.
+        # With a table of rates it is D itself, in bits.
         ("airtime_s", np.float64),
-        ("gain", np.float64),
-        ("noise_w", np.float64),
+        ("gain", np.float64),  # to its own port, divided by any SINR margin
+        ("noise_w", np.float64),  # at its HAP
         # Energy counts as what the amplifier could radiate from it, above the turn-off reserve.
         ("energy_j", np.float64),
         ("capacity_j", np.float64),
@@ -34,6 +38,7 @@ USER = np.dtype(
         ("gross_w", np.float64),  # before any drain
     ]
 )
+# One transmission of a schedule.
 ROW = np.dtype(
     [
         ("slot", np.int64),
@@ -43,32 +48,52 @@ ROW = np.dtype(
         ("power_w", np.float64),
     ]
 )
+# What power control works out for one member of a slot, besides its power.
+MEMBER = np.dtype(
+    [
+        ("sinr_per_gain", np.float64),  # γ/g: the watts that it must send for each watt of noise and interference
+        ("level", np.int64),  # in a table of rates
+        ("duration_s", np.float64),
+        ("need_j", np.float64),  # what it must hold when the slot starts
+        ("need_slope_w", np.float64),  # the derivative of that by the slot's length
+    ]
+)
+# The rows of a table of rates.
+LEVEL_SINR, LEVEL_S_PER_BIT = range(2)
 
 
 class Links(NamedTuple):
-    users: Records
-    gain: Floats  # (N, P), to every port
-    cells: int
-    continuous: bool
-    required_sinr: float
+    users: Records  # (N,) of USER
+    gain: Floats  # (N, P): linear power gains, to every port
+    cells: int  # K
+    continuous: bool  # whether a slot's length is a choice, as at continuous rate and with a table
+    required_sinr: float  # γ at constant rate
     max_power_w: float
     delay_s: float  # before each slot
     # None on ideal hardware and with a table. That is a type of its own, whose kernels leave out the code for waiting.
     drains: bool | None
-    # Each level's SINR and its seconds for a bit, slowest first. With it, a user's airtime is its demand in bits,
-    # and `continuous` is set, since a slot's length is a choice.
-    table: Floats | None
-    # Scratch space, because kernels allocate nothing.
-    matrix: Floats  # (K + 1, K)
-    power_w: Floats
-    members: Ints
-    # Counts arithmetic, so that budgets limit time and yet do not depend on the machine's speed.
+    table: Floats | None  # (2, levels): each level's SINR and its seconds for a bit, slowest first
+    # Scratch space, because kernels allocate nothing. It holds a slot of up to M members, where M is usually K.
+    members: Ints  # (M,): for a caller to list the users of a slot in
+    factors: Floats  # (M, M): the LU factors of I − F
+    power_w: Floats  # (M,): the least powers of the slot that was solved last
+    power_slope: Floats  # (M,): their derivatives by its length, in W/s
+    solved: Records  # (M,) of MEMBER
+    heard_w: Floats  # (K,): the interference at each HAP, while powers are iterated
+    # (1,): counts arithmetic, so that budgets limit time and yet do not depend on the machine's speed.
     meter: Floats
 
 
-def scratch(size: int) -> tuple[Floats, Floats, Ints, Floats]:
-    """The last four fields of `Links`, for slots of up to so many users."""
-    return np.empty((size + 1, size)), np.empty(size), np.empty(size, np.int64), np.zeros(1)
+def scratch(size: int, cells: int) -> tuple[Ints, Floats, Floats, Floats, Records, Floats, Floats]:
+    """The fields of `Links` from `members` on, for slots of up to `size` users."""
+    by_member = np.empty(size, np.int64), np.empty((size, size)), np.empty(size), np.empty(size), np.empty(size, MEMBER)
+    return *by_member, np.empty(cells), np.zeros(1)
+
+
+def with_own_scratch(links: Links, size: int) -> Links:
+    """The same problem, which can be solved while another thread uses `links`."""
+    fresh = scratch(size, links.cells)
+    return Links._make((*links[: -len(fresh)], *fresh))
 
 
 def for_kernels(gain: Floats) -> Floats:

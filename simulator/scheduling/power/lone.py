@@ -1,6 +1,7 @@
 """One user's best slot alone. A table is an argument of its own, so that kernels without one leave its code out.
 
-At continuous rate the unknown is x = airtime/t. With s = gain/noise, a user sends at (e^x − 1)/s.
+At continuous rate the unknown is the spectral efficiency x = airtime/t, in nat/s/Hz. With s = gain/noise in 1/W, a user
+sends at P = (e^x − 1)/s, and needs (P − sending)·airtime/x joules. P_max allows x up to ln(1 + s·P_max).
 """
 
 import math
@@ -53,7 +54,7 @@ def _least_need_j(table: Floats | None, links: Links, user: int) -> float:
     if u["sending_w"] > 0:
         return 0.0
     snr_per_w = u["gain"] / u["noise_w"]
-    x = _thrifty(-u["sending_w"] * snr_per_w, links.max_power_w * snr_per_w)
+    x = _most_efficient(-u["sending_w"] * snr_per_w, links.max_power_w * snr_per_w)
     needed_j: float = u["airtime_s"] * ((math.expm1(x) / snr_per_w - u["sending_w"]) / x if x else 1 / snr_per_w)
     return needed_j
 
@@ -81,12 +82,14 @@ def _lone_slot(table: Floats | None, links: Links, user: int, time_s: float) -> 
     full_snr, net_snr = links.max_power_w * snr_per_w, u["sending_w"] * snr_per_w
     x = _affordable(links, held_j * snr_per_w / u["airtime_s"], net_snr, full_snr)
     if idle_w > max(u["sending_w"], 0.0):
-        patient = _thrifty(idle_w * snr_per_w - net_snr, full_snr)
-        if patient > x:
-            patient = min(patient, _affordable(links, u["capacity_j"] * snr_per_w / u["airtime_s"], net_snr, full_snr))
-        if patient > x:
-            needed_j = (math.expm1(patient) / snr_per_w - u["sending_w"]) * u["airtime_s"] / patient
-            return max(needed_j - held_j, 0.0) / idle_w, u["airtime_s"] / patient
+        waited_x = _most_efficient(idle_w * snr_per_w - net_snr, full_snr)
+        if waited_x > x:
+            waited_x = min(
+                waited_x, _affordable(links, u["capacity_j"] * snr_per_w / u["airtime_s"], net_snr, full_snr)
+            )
+        if waited_x > x:
+            needed_j = (math.expm1(waited_x) / snr_per_w - u["sending_w"]) * u["airtime_s"] / waited_x
+            return max(needed_j - held_j, 0.0) / idle_w, u["airtime_s"] / waited_x
     return 0.0, u["airtime_s"] / x
 
 
@@ -107,7 +110,8 @@ def alone(links: Links, user: int, time_s: float) -> tuple[float, float]:
 def _affordable(links: Links, a: float, b: float, full_snr: float) -> float:
     """The largest x within P_max for which x ≤ ln(1 + a·x + b), which is energy causality; 0 if there is none.
 
-    The root is a Lambert W value; Newton's method from above finds it without W's cancellation at small x.
+    Here a = s·held/airtime and b = s·sending, and `full_snr` is s·P_max. The root is a Lambert W value; Newton's method
+    from above finds it without W's cancellation at small x.
     """
     x = math.log1p(full_snr)
     if not a * x + b < full_snr:
@@ -130,8 +134,13 @@ def _affordable(links: Links, a: float, b: float, full_snr: float) -> float:
 
 
 @inner
-def _thrifty(k: float, full_snr: float) -> float:
-    """The x within P_max that minimises (e^x − 1 + k)/x, by Newton's method on (x − 1)·e^x + 1 = k."""
+def _most_efficient(k: float, full_snr: float) -> float:
+    """The x within P_max that minimises (e^x − 1 + k)/x, by Newton's method on (x − 1)·e^x + 1 = k.
+
+    That is the energy for a bit when sending has a fixed cost of k/s watts: the energy-efficient rate under circuit
+    power. If the cost is the harvest that a user forgoes, k = s·(idle − sending), it is the x at which wait and length
+    are least.
+    """
     x = min(math.sqrt(2 * max(k, 0.0)), 1 + math.log1p(k), math.log1p(full_snr))
     # Below 1e-5 the square root is the answer, and the equation has lost its digits.
     step = x

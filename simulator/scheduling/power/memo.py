@@ -1,4 +1,11 @@
-"""Remembering how short each set of users' slot can be, since optimisers ask for the same sets again."""
+"""Remembering how short each set of users' slot can be, since optimisers ask for the same sets again.
+
+A set's *floor* is the time that its slot takes, delay included, on the energy that its users hold at `horizon_s`. From
+an earlier time it takes no less, and from `ready_s` on it takes exactly that.
+
+The memo is a transposition table with Zobrist hashing, as in chess programs: a set's key is the exclusive or of its
+users' random keys, so a move updates it in one step. The key's low bits pick an entry, and the newest set keeps it.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,13 +26,8 @@ ENTRY = np.dtype([("key", np.int64), ("floor_s", np.float64), ("ready_s", np.flo
 
 
 class Memo(NamedTuple):
-    """A set's floor is the time that its slot takes from `horizon_s`: from an earlier time it takes no less.
-
-    A set's key is the exclusive or of its users' keys.
-    """
-
-    entries: Records
-    user_key: Ints
+    entries: Records  # (2^bits,) of ENTRY
+    user_key: Ints  # (N,)
     horizon_s: float
 
 
@@ -81,6 +83,7 @@ def floor_of(links: Links, memo: Memo, key: int, members: Ints, limit_s: float) 
 def _table_floor(
     table: Floats | None, links: Links, members: Ints, horizon_s: float, limit_s: float
 ) -> tuple[float, float]:
+    """`floor_of` with a table of rates. The first test lets numba leave the rest out of kernels that have none."""
     if table is None:
         return 0.0, -1.0
     start_s, length_s = best_slot(links, members, horizon_s, limit_s)

@@ -1,4 +1,13 @@
-"""The least powers that give a slot's users their SINR: Theorem 1 of Iqbal, Sadi and Coleri, arXiv 2101.08002."""
+"""The least powers that give a slot's users their SINR: Theorem 1 of Iqbal, Sadi and Coleri, arXiv 2101.08002.
+
+Member i is decoded at port p_i and needs the SINR γ_i. All SINRs are met with equality, at the least powers, where
+
+    P = F·P + σ,    F_ij = γ_i·g[j, p_i]/g[i, p_i] for j ≠ i,    σ_i = γ_i·noise_i/g[i, p_i].
+
+That has a positive solution exactly when F's spectral radius is below 1. `members` lists a slot's n users, and
+`links.power_w[:n]` gets their powers in that order. `length_s` sets γ_i = e^(airtime_i/t) − 1 at continuous rate, and
+is ignored at constant rate.
+"""
 
 import math
 
@@ -12,7 +21,7 @@ LARGE = 64
 
 @inner
 def least_powers(links: Links, members: Ints, length_s: float) -> bool:
-    """Put P = (I − F)^-1·σ in `links.power_w`, or return False if F's spectral radius is 1 or more."""
+    """Put P = (I − F)⁻¹·σ in `links.power_w`, or return False if F's spectral radius is 1 or more."""
     return (len(members) >= LARGE and iterated_powers(links, members, length_s, 0.0)) or factored_powers(
         links, members, length_s
     )
@@ -20,31 +29,32 @@ def least_powers(links: Links, members: Ints, length_s: float) -> bool:
 
 @inner
 def iterated_powers(links: Links, members: Ints, length_s: float, looseness: float) -> bool:
-    """Gauss-Seidel from below, in scratch space for all HAPs. It beats elimination where most cells are far apart.
+    """`least_powers` by Gauss-Seidel iteration from P = 0, as in Foschini and Miljanic's distributed power control.
 
-    If it returns True, the least powers are at most 1/(1 − looseness) times these, or differ in the last digits.
-    With several ports a HAP, updating them all would cost more than elimination, so it declines.
+    Each member in turn sets P_i = γ_i·(noise_i + interference_i)/g_i, which beats elimination where most cells are far
+    apart. Powers only rise. If it returns True, the least powers are at most 1/(1 − looseness) times these, or differ
+    in the last digits. False decides nothing: it has not settled, or a HAP has several ports, which are too many to
+    keep up.
     """
     if links.gain.shape[1] != links.cells:
         return False
-    size, power_w, scale = len(members), links.power_w, links.matrix[-1]
-    heard_w = links.matrix[0]
+    size, power_w, heard_w = len(members), links.power_w, links.heard_w
     for k in range(len(heard_w)):
         heard_w[k] = 0.0
     for i in range(size):
         u = links.users[members[i]]
         sinr = math.expm1(min(u["airtime_s"] / length_s, 300.0)) if links.continuous else links.required_sinr
-        scale[i], power_w[i] = sinr / u["gain"], 0.0
+        links.solved[i]["sinr_per_gain"], power_w[i] = sinr / u["gain"], 0.0
     for _ in range(size // 4):
         settled = True
         links.meter[0] += 10 * size
         for i in range(size):
             u, gain = links.users[members[i]], links.gain[members[i]]
-            others_w = heard_w[u["port"]]
-            step_w = scale[i] * (u["noise_w"] + others_w) - power_w[i]
+            sinr_per_gain, others_w = links.solved[i]["sinr_per_gain"], heard_w[u["port"]]
+            step_w = sinr_per_gain * (u["noise_w"] + others_w) - power_w[i]
             if not step_w < 1e30:
                 return False
-            if step_w > 1e-15 * power_w[i] + looseness * scale[i] * u["noise_w"]:
+            if step_w > 1e-15 * power_w[i] + looseness * sinr_per_gain * u["noise_w"]:
                 links.meter[0] += 10 + len(heard_w) / 4
                 for k in range(len(heard_w)):
                     heard_w[k] += step_w * gain[k]
@@ -56,34 +66,44 @@ def iterated_powers(links: Links, members: Ints, length_s: float, looseness: flo
 
 @inner
 def factored_powers(links: Links, members: Ints, length_s: float) -> bool:
-    """`least_powers` by elimination, which leaves its factors in `links.matrix`.
+    """`least_powers` by LU factorisation, which it leaves in `links.factors`.
 
-    The radius is below 1 exactly when elimination without pivoting meets only positive pivots.
-    `length_s` sets the SINR targets at continuous rate, and is ignored at constant rate.
+    I − F has no positive entry off its diagonal. So the radius is below 1 exactly when it is an M-matrix, which is when
+    elimination without pivoting meets only positive pivots.
     """
     size = len(members)
-    matrix, power_w = links.matrix, links.power_w
     links.meter[0] += 20 + size * (12 + size * (2 + size / 8))
     sinr, airtime_s = links.required_sinr, -1.0
     for i in range(size):
         u = links.users[members[i]]
+        # Demands are often equal, which saves the exponential.
         if links.continuous and u["airtime_s"] != airtime_s:
             airtime_s = u["airtime_s"]
             sinr = math.expm1(min(airtime_s / length_s, 300.0))
-        scale = sinr / u["gain"]
-        for j in range(size):
-            matrix[i, j] = -scale * links.gain[members[j], u["port"]]
-        matrix[i, i] = 1.0
-        power_w[i] = scale * u["noise_w"]
-    if not factorise(matrix, size):
+        set_equation(links, members, i, sinr)
+    if not factorise(links.factors, size):
         return False
-    substitute(matrix, power_w, size)
+    substitute(links.factors, links.power_w, size)
     return True
 
 
 @inline
+def set_equation(links: Links, members: Ints, i: int, sinr: float) -> None:
+    """Put row i of I − F in `links.factors`, and σ_i in `links.power_w`."""
+    u = links.users[members[i]]
+    sinr_per_gain, port = sinr / u["gain"], u["port"]
+    for j in range(len(members)):
+        links.factors[i, j] = -sinr_per_gain * links.gain[members[j], port]
+    links.factors[i, i] = 1.0
+    links.power_w[i] = sinr_per_gain * u["noise_w"]
+
+
+@inline
 def factorise(matrix: Floats, size: int) -> bool:
-    """Eliminate in place, without pivoting. Returns False at a pivot that is not positive."""
+    """Doolittle's LU factorisation of `matrix[:size, :size]`, in place. Returns False at a pivot that is not positive.
+
+    It leaves L below the diagonal, U above it, and the reciprocals of U's pivots on it.
+    """
     for k in range(size):
         if not matrix[k, k] > 0:
             return False
@@ -96,18 +116,21 @@ def factorise(matrix: Floats, size: int) -> bool:
 
 
 @inner
-def power_slopes(links: Links, members: Ints, length_s: float, slopes: Floats) -> None:
-    """dP/dt = (I − F)^-1·(P·γ'/γ), straight after `factored_powers` at that continuous-rate length."""
+def power_slopes(links: Links, members: Ints, length_s: float) -> None:
+    """Set `links.power_slope`, straight after `factored_powers` at that continuous-rate length t.
+
+    Differentiating P = F·P + σ gives dP/dt = (I − F)⁻¹·(P·γ′/γ), where γ′/γ = x/(t·(e^−x − 1)) for x = airtime/t.
+    """
     links.meter[0] += len(members) * (20 + len(members))
     for i in range(len(members)):
         x = links.users[members[i]]["airtime_s"] / length_s
-        slopes[i] = links.power_w[i] * x / (length_s * math.expm1(-x))
-    substitute(links.matrix, slopes, len(members))
+        links.power_slope[i] = links.power_w[i] * x / (length_s * math.expm1(-x))
+    substitute(links.factors, links.power_slope, len(members))
 
 
 @inline
 def substitute(matrix: Floats, vector: Floats, size: int) -> None:
-    """Solve in place with the factors that elimination left."""
+    """Replace `vector[:size]` by A⁻¹ times it, by forward and back substitution with `factorise`'s factors of A."""
     for i in range(size):
         total = vector[i]
         for j in range(i):

@@ -1,4 +1,12 @@
-"""The slot of some users that ends first, at any rate model and on any hardware."""
+"""The slot of some users that ends first, at any rate model and on any hardware.
+
+    constant rate      the powers are fixed (`powers`), and the slot starts when all can pay (`energy`)
+    continuous rate    FBA (`fba`); where waiting can beat stretching, `waiting`; for one user, `lone`
+    a table of rates   `rates`
+
+`members` lists users of different cells. `time_s` and starts count from the time 0 of `links`; `low_s`, `limit_s` and
+*spans*, which are a delay, a wait and a length together, count from `time_s`.
+"""
 
 import math
 
@@ -8,7 +16,7 @@ from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inline, inner, kernel
 from simulator.scheduling.power.energy import window_s
 from simulator.scheduling.power.fba import fba_s
-from simulator.scheduling.power.links import NEVER_S, ROW, Links
+from simulator.scheduling.power.links import LEVEL_S_PER_BIT, NEVER_S, ROW, Links
 from simulator.scheduling.power.lone import fastest_s, lone_slot
 from simulator.scheduling.power.powers import least_powers
 from simulator.scheduling.power.rates import ROUNDED, pick_rates, table_slot
@@ -28,11 +36,12 @@ def shared_slot(links: Links, members: Ints, time_s: float, low_s: float, limit_
 def _shared(
     table: Floats | None, drains: bool | None, links: Links, members: Ints, time_s: float, low_s: float, limit_s: float
 ) -> tuple[float, float]:
+    """`table` and `drains` are arguments, since numba leaves out the branches that an argument of None rules out."""
     if table is not None:
         return table_slot(links, table, members, time_s, limit_s)
     if drains is None:
         return 0.0, fba_s(links, members, time_s, low_s, limit_s, math.inf)
-    # Stretching saves a user at least x²·noise/(2·gain) a second. While that exceeds what it loses
+    # With x = airtime/t, stretching saves a user at least x²·noise/(2·gain) a second. While that exceeds what it loses
     # by sending in place of waiting, stretching beats waiting, and FBA applies.
     trusted_s = math.inf
     for user in members:
@@ -115,21 +124,22 @@ def write_slot(links: Links, members: Ints, start_s: float, length_s: float, row
         row["slot"] = rows[first - 1]["slot"] + 1 if first else 0
         row["user"] = members[i]
         row["start_s"] = start_s
-        row["duration_s"] = links.matrix[-1, i]
+        row["duration_s"] = links.solved[i]["duration_s"]
         row["power_w"] = min(links.power_w[i], links.max_power_w)
 
 
 @inline
 def _settle(table: Floats | None, links: Links, members: Ints, start_s: float, length_s: float) -> None:
-    """Put the members' powers in `links.power_w`, and their durations in `links.matrix[-1]`."""
+    """Put the members' powers in `links.power_w`, and their durations in `links.solved`."""
     if table is not None:
         pick_rates(links, table, members, start_s, length_s, ROUNDED)
         for i in range(len(members)):
-            links.matrix[-1, i] = links.users[members[i]]["airtime_s"] * table[1, int(links.matrix[-1, i])]
+            s_per_bit = table[LEVEL_S_PER_BIT, links.solved[i]["level"]]
+            links.solved[i]["duration_s"] = links.users[members[i]]["airtime_s"] * s_per_bit
         return
     least_powers(links, members, length_s)
     for i in range(len(members)):
-        links.matrix[-1, i] = length_s if links.continuous else links.users[members[i]]["airtime_s"]
+        links.solved[i]["duration_s"] = length_s if links.continuous else links.users[members[i]]["airtime_s"]
 
 
 @kernel
