@@ -57,8 +57,8 @@ def test_after_many_swaps_the_powers_and_determinants_are_those_of_a_direct_solv
             # Single precision loses digits in proportion to how near the slot is to infeasible.
             error = 1e-5 * float(slots.heard[slot, :size].max())
             np.testing.assert_allclose(power_w, least_powers(network, users, sinr), error)
-            tangle = -np.log(np.linalg.det(matrix) * np.prod(1 - fill**8))
-            assert slots.tangle[slot] == pytest.approx(tangle, abs=10 * error)
+            barrier = -np.log(np.linalg.det(matrix) * np.prod(1 - fill**8))
+            assert slots.interference_barrier[slot] == pytest.approx(barrier, abs=10 * error)
         return turn
 
     monkeypatch.setattr(cooling, "_walk", checked)
