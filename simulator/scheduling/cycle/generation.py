@@ -1,4 +1,8 @@
-"""Column generation across cells, where pricing is hard and the result is not proven optimal."""
+"""Column generation across cells, where pricing is a local search and the result is not proven optimal.
+
+Each round solves the master LP and prices from several starts: at its duals, and at their moving average, which is dual
+smoothing after Wentges. Columns with a large reduced cost are dropped to keep the LP small.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +20,9 @@ from simulator.scheduling.cycle.relaxed import Relaxed, widen
 
 # At effort 1: rounds, and simplex iterations times the square of the users, which is about what they cost.
 _ROUNDS, _WORK = 90, 4e9
+# Of each local search, from modes in use. A quarter as many more start from no senders.
 _STARTS = 16
+# It stops when a dozen rounds have gained less than this share.
 _SETTLED = 3e-4
 
 
@@ -26,7 +32,7 @@ def generate(
     """The best cycle found and sparser ones, and the prices that say who limits it."""
     master = Master(problem, goal, 1, relaxed.bound_s, 1e-7)
     master.add(joined([relaxed.modes.picked(relaxed.time_s > 0), *(layout.modes for layout in known)]))
-    found, periods_s, prices, steady = list[Layout | None](), list[float](), relaxed.prices, None
+    found, periods_s, prices, smoothed = list[Layout | None](), list[float](), relaxed.prices, None
     for turn in range(rounds := max(1, round(_ROUNDS * effort))):
         report("cycle", turn, rounds)
         if not master.solve():
@@ -39,11 +45,11 @@ def generate(
         if settled or spent or turn == rounds - 1 or master.period_s <= relaxed.bound_s * (1 + 1e-6):
             break
         # The duals jump about, and modes that are good at their running mean stay useful for longer.
-        steady = Prices._make(0.7 * old + 0.3 * new for old, new in zip(steady or prices, prices, strict=True))
+        smoothed = Prices._make(0.7 * old + 0.3 * new for old, new in zip(smoothed or prices, prices, strict=True))
         basis = master.modes.picked(master.time_s > 0)
-        fresh = [part for at in (prices, steady) for part in _priced(problem, goal, at, relaxed, basis, rng)]
+        fresh = [part for at in (prices, smoothed) for part in _priced(problem, goal, at, relaxed, basis, rng)]
         if len(master.time_s) > 5 * len(goal.users) + 100:
-            master.keep((master.time_s > 0) | (master.loss <= np.quantile(master.loss, 0.7)))
+            master.keep((master.time_s > 0) | (master.reduced_cost <= np.quantile(master.reduced_cost, 0.7)))
         master.add(joined(fresh))
     if periods_s:
         found += [lay_out(problem, goal, *solved), *_sparser(problem, goal, master)]
@@ -76,14 +82,18 @@ def _priced(
 
 
 def _sparser(problem: Problem, goal: Goal, master: Master) -> Iterator[Layout | None]:
-    """Solutions with ever fewer slots, from spreading a price per slot over the time that each mode last had."""
+    """Solutions with ever fewer slots, by iteratively reweighted ℓ1 minimisation.
+
+    A slot has a fixed price, which an LP cannot express. So each second of a mode costs that price over the time that
+    the mode last had, which drives the short ones out.
+    """
     for _ in range(4 if goal.delay_s else 2):
         if len(master.time_s) != len(master.modes.radiate) and not master.solve():
             return
         used = master.time_s > 0
         price_s = max(goal.delay_s, 1e-4 * master.period_s / used.sum())
         typical_s = math.exp(np.log(master.time_s[used]).mean())
-        master.charge(np.minimum(price_s / np.where(used, master.time_s, typical_s), 1e3))
+        master.add_cost(np.minimum(price_s / np.where(used, master.time_s, typical_s), 1e3))
         master.reserve(goal.delay_s * used.sum())
         if master.solve():
             yield lay_out(problem, goal, master.modes, master.time_s)

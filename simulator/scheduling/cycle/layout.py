@@ -1,4 +1,8 @@
-"""Modes laid out as slots: their exact period, fewer of them, and the battery that they need."""
+"""Modes laid out as slots: their exact period, fewer of them, and the battery that they need.
+
+The HAPs radiate in the delay before each slot, so the period is Σ lengths + max(charging, Σ delays), where the charging
+is the time that the neediest user takes to make up what the slots cost it.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,15 +12,15 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.scheduling.cycle.powers import new_senders, set_least_powers
-from simulator.scheduling.cycle.problem import Goal, Modes, Problem
+from simulator.scheduling.cycle.problem import RADIATING, Goal, Modes, Problem
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`bits` has the shape of the modes' arrays. A slot's senders start together, and it lasts until the last ends.
+    """`bits` has shape (slots, K). A slot's senders start together, and it lasts until the last ends.
 
     A user whom sending costs less than sleeping may stay on the air for more bits than it owes. `padding` is that
-    factor, for each user.
+    factor, of shape (N,).
     """
 
     problem: Problem
@@ -60,27 +64,31 @@ class Layout:
         return float(self.length_s.sum()) + max(self.charge_s, len(self.bits) * self.goal.delay_s)
 
     def swings_j(self, gaps_s: Floats) -> tuple[Floats, Floats]:
-        """With these gaps before the slots: each battery's largest fall from a peak, and from the period's start."""
+        """With these gaps before the slots: each battery's largest fall from a peak, and from the period's start.
+
+        Both have shape (N,). The first is the maximum drawdown over two periods, since a fall may span a period's end.
+        """
         sent_j, whole_j = self.changes_j
-        steps_j = np.stack([gaps_s[:, None] * self.problem.idle_w[1], sent_j, whole_j - sent_j], axis=1)
+        steps_j = np.stack([gaps_s[:, None] * self.problem.idle_w[RADIATING], sent_j, whole_j - sent_j], axis=1)
         level_j = np.cumsum(np.tile(steps_j.reshape(-1, steps_j.shape[2]), (2, 1)), axis=0)
         fall_j = (np.maximum.accumulate(np.maximum(level_j, 0.0)) - level_j).max(axis=0)
         return fall_j, np.maximum(-level_j.min(axis=0), 0.0)
 
 
 def charge_for_s(problem: Problem, goal: Goal, change_j: Floats) -> float:
-    return max(float((-change_j[goal.users] / problem.idle_w[1, goal.users]).max()), 0.0)
+    """The charging that makes up for these changes of the batteries: max(0, max_n −change_n/idle_n)."""
+    return max(float((-change_j[goal.users] / problem.idle_w[RADIATING, goal.users]).max()), 0.0)
 
 
 def lay_out(problem: Problem, goal: Goal, modes: Modes, time_s: Floats) -> Layout | None:
     """Slots that meet the goal exactly, whatever an LP's tolerances left; None if a user has none."""
     bits = modes.rate_bps * time_s[:, None] * (modes.user >= 0)
-    bits[bits * goal.worth[modes.user] < 1e-8] = 0.0
+    bits[bits * goal.share_per_bit[modes.user] < 1e-8] = 0.0
     used = bits.any(axis=1)
     order = np.flatnonzero(used)[np.argsort(~modes.radiate[used], kind="stable")]
     modes, bits = modes.picked(order), bits[order]
     modes.user[bits == 0] = -1
-    met = np.bincount(goal.row[modes.user].ravel(), (bits * goal.worth[modes.user]).ravel(), goal.row.max() + 1)
+    met = np.bincount(goal.row[modes.user].ravel(), (bits * goal.share_per_bit[modes.user]).ravel(), goal.row.max() + 1)
     if not met.all():
         return None
     given_bits, bits = bits, bits / met[goal.row[modes.user]]
@@ -116,7 +124,11 @@ def padded(layout: Layout, more_bits: Floats | None = None) -> Layout:
 
 
 def merged(layout: Layout, slack: float) -> Layout:
-    """Slots joined wherever that keeps the period within `slack` of the best so far, relatively."""
+    """Slots joined wherever that keeps the period within `slack` of the best so far, relatively.
+
+    It is greedy: each slot, shortest first, joins the first that it can of the dozen that share most senders with it.
+    Two slots can join if no HAP hears different users in them, nor one user at different levels of rate.
+    """
     problem, goal, senders = layout.problem, layout.goal, new_senders(layout.problem)
     modes, bits = layout.modes.picked(np.arange(len(layout.bits))), layout.bits.copy()
     length_s, change_j = layout.length_s.copy(), layout.changes_j[1].copy()
@@ -132,9 +144,8 @@ def merged(layout: Layout, slack: float) -> Layout:
             if not len(problem.level_sinr):
                 rate_bps = both_bits / (length_s[i] + length_s[j])
             one = Layout(problem, goal, Modes(modes.radiate[[i]], user, np.zeros(user.shape), rate_bps), both_bits)
-            if len(set(user[user >= 0].tolist())) < (user >= 0).sum() or not set_least_powers(
-                problem, one.modes, senders
-            ):
+            heard_twice = len(set(user[user >= 0].tolist())) < (user >= 0).sum()
+            if heard_twice or not set_least_powers(problem, one.modes, senders):
                 continue
             trial_j = total_j - change_j[i] - change_j[j] + one.changes_j[1][0]
             idle_s = max(charge_for_s(problem, goal, trial_j), (alive.sum() - 1) * goal.delay_s)

@@ -1,4 +1,8 @@
-"""Cycles in which each user has one slot. They have few slots, which counts where each costs a delay."""
+"""Cycles in which each user has one slot. They have few slots, which counts where each costs a delay.
+
+If the HAPs radiate for `lit_s` of a period, each user has a fixed budget of energy, and the rest is a frame that
+`search` can group. For a grouping, the best `lit_s` is found by golden-section search.
+"""
 
 import math
 from dataclasses import replace
@@ -8,7 +12,7 @@ import numpy as np
 from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit
 from simulator.scheduling.cycle.layout import Layout, padded
-from simulator.scheduling.cycle.problem import Goal, Problem, no_modes
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING, Goal, Problem, no_modes
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.charging import least_of
 from simulator.scheduling.search.improve import heuristic, improve
@@ -25,7 +29,7 @@ def once_each(
     paused_s = 0.0 if radiate else float(known.length_s.sum())
 
     def budgeted(lit_s: float) -> State:
-        budget_j: Floats = problem.idle_w[1] * lit_s + problem.idle_w[0] * paused_s
+        budget_j: Floats = problem.idle_w[RADIATING] * lit_s + problem.idle_w[PAUSED] * paused_s
         return with_energy(state, budget_j, np.zeros(len(budget_j)), -problem.extra_w[int(radiate)])
 
     def laid_out(rows: Records, lit_s: float) -> Layout | None:
@@ -65,7 +69,7 @@ def once_each(
 def _as_layout(state: State, problem: Problem, goal: Goal, rows: Records) -> Layout | None:
     if not len(rows):
         return None
-    modes = no_modes(rows["slot"][-1] + 1, problem.port.shape[1], goal.radiates[0])
+    modes = no_modes(rows["slot"][-1] + 1, problem.haps, goal.radiates[0])
     bits, place = np.zeros(modes.user.shape), (rows["slot"], state.network.cell[rows["user"]])
     modes.user[place], modes.power_w[place] = rows["user"], rows["power_w"]
     bits[place] = state.demand_bits[rows["user"]]

@@ -29,7 +29,7 @@ class Senders(NamedTuple):
 
 
 def new_senders(problem: Problem) -> Senders:
-    haps = problem.port.shape[1]
+    haps = problem.haps
     return Senders._make((*np.empty((3, haps), np.int64), *np.empty((3, haps)), np.empty((haps, haps))))
 
 

@@ -19,7 +19,7 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import inline, inner, kernel
 from simulator.scheduling.cycle.master import Prices
 from simulator.scheduling.cycle.powers import Senders, set_powers, solve_mode
-from simulator.scheduling.cycle.problem import Modes, Problem
+from simulator.scheduling.cycle.problem import LEAST, MOST, Modes, Problem
 from simulator.scheduling.power.powers import substitute
 
 # The most times that each HAP gets its turn.
@@ -36,7 +36,7 @@ class Listeners(NamedTuple):
 
 
 def new_listeners(problem: Problem) -> Listeners:
-    haps = problem.port.shape[1]
+    haps = problem.haps
     return Listeners(np.empty(haps, np.uint64), np.empty(haps), np.empty(haps))
 
 
@@ -72,7 +72,7 @@ def climb_continuous(
                 if free and nat_price > 0:
                     _listen_to(problem, user, power_w, radiate, k, n, listeners)
                     sinr_per_w = gain[n, port[k]] / (problem.margin * heard_w[k])
-                    trial_w = min(max(nat_price / watt_price - 1 / sinr_per_w, range_w[0, n]), range_w[1, n])
+                    trial_w = min(max(nat_price / watt_price - 1 / sinr_per_w, range_w[LEAST, n]), range_w[MOST, n])
                     earned = nat_price * math.log1p(trial_w * sinr_per_w) - watt_price * trial_w
                     earned -= prices.joule[n] * problem.extra_w[radiate, n]
                     if earned > best:

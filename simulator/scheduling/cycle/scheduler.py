@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.scheduling.cycle.layout import Layout
-from simulator.scheduling.cycle.problem import net_rates
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING, net_rates
 from simulator.scheduling.cycle.solver import Period, Solver, whole_period
 from simulator.scheduling.decisions import Slot
 from simulator.scheduling.scheduler import Splitter
@@ -74,6 +74,7 @@ class Cycle(Splitter):
         self._period = whole_period(layout) if layout else None
         if self._period:
             user, bits = self._period.layout.modes.user, self._period.layout.payload_bits
+            # With shape (slots, K): what each sender sends in later slots. The last of the totals is user −1's, nobody.
             self._later_bits, total_bits = np.zeros(bits.shape), np.zeros(len(demand_bits) + 1)
             for index in reversed(range(len(bits))):
                 self._later_bits[index] = total_bits[user[index]]
@@ -83,9 +84,9 @@ class Cycle(Splitter):
 def _charge_s(slot: Layout, energy_j: Floats, least_s: float) -> float:
     """How long until every sender can pay for a slot, and nobody else browns out in its pause."""
     users, idle_w = slot.goal.users, slot.problem.idle_w
-    needed_j = -np.minimum(*slot.changes_j)[0, users] * np.where(idle_w[0, users] < 0, 1 + 1e-6, 1.0)
-    short_j, gains = needed_j - energy_j[users], idle_w[1, users] > 0
-    wait_s = float((short_j[gains] / idle_w[1, users[gains]]).max(initial=least_s))
+    needed_j = -np.minimum(*slot.changes_j)[0, users] * np.where(idle_w[PAUSED, users] < 0, 1 + 1e-6, 1.0)
+    short_j, gains = needed_j - energy_j[users], idle_w[RADIATING, users] > 0
+    wait_s = float((short_j[gains] / idle_w[RADIATING, users[gains]]).max(initial=least_s))
     # A sender whose harvest has fallen away since the plan cannot wait for more.
-    lost = ~gains & np.isin(users, slot.modes.user) & (short_j * (1 - 1e-9) >= idle_w[1, users] * wait_s)
+    lost = ~gains & np.isin(users, slot.modes.user) & (short_j * (1 - 1e-9) >= idle_w[RADIATING, users] * wait_s)
     return math.inf if lost.any() else wait_s
