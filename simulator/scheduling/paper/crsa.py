@@ -1,6 +1,15 @@
-"""CRSA, Algorithm 2 of Iqbal, Sadi and Coleri."""
+"""CRSA, Algorithm 2 of Iqbal, Sadi and Coleri.
+
+At its largest affordable power P_n, user n reaches the SINR γ under up to
+
+    tolerable_n = P_n·g_n/γ − noise
+
+watts of interference. A slot opens with the ready user who can bear most. Then each other cell, in turn, adds its first
+user in that order who can bear the members, and whom they can still bear. They send at their least powers.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +24,30 @@ from simulator.scheduling.power.slot import write_slot
 from simulator.scheduling.state import State, links_of
 
 
+class _ByUser(NamedTuple):
+    """Scratch space. Each array has shape (N,)."""
+
+    ready_s: Floats  # when it can first afford to send alone
+    last_s: Floats  # when it last can
+    lone_s: Floats  # how long from now it would take alone
+    power_w: Floats  # the most that it can afford now
+    tolerable_w: Floats  # the interference that it can still bear
+    key: Floats  # the lowest goes first
+
+
 class Crsa(Greedy):
     """Groups users by the interference that they can bear at their largest affordable power."""
 
     rate = "constant"
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
-        return _crsa(links_of(state), waiting, rows, most_slots, np.empty((6, len(state.energy_j))))
+        by_user = _ByUser._make(np.empty((len(_ByUser._fields), len(state.energy_j))))
+        return _crsa(links_of(state), waiting, rows, most_slots, by_user)
 
 
 @kernel
-def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, scratch: Floats) -> int:
-    ready_s, last_s, lone_s = scratch[0], scratch[1], scratch[2]
-    power_w, room_w, key = scratch[3], scratch[4], scratch[5]
+def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, by_user: _ByUser) -> int:
+    ready_s, last_s, lone_s, power_w, tolerable_w, key = by_user
     for user in waiting:
         ready_s[user] = window_s(links, user, constant_need_j(links, user))[0]
     draining = last_starts(links, waiting, last_s)
@@ -47,16 +67,16 @@ def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, scratch: 
             if ready_s[user] <= time_s:
                 ready += 1
                 power_w[user] = affordable_w(links, user, time_s, u["airtime_s"])
-                # A user who has only just become ready has no room, whatever rounding says.
-                room_w[user] = max(power_w[user] * u["gain"] / links.required_sinr - u["noise_w"], 0.0)
-                key[user] = -room_w[user]
+                # A user who has only just become ready can bear nothing, whatever rounding says.
+                tolerable_w[user] = max(power_w[user] * u["gain"] / links.required_sinr - u["noise_w"], 0.0)
+                key[user] = -tolerable_w[user]
         if draining:
             hurry(links, waiting[:left], time_s, lone_s, last_s, key)
         sort_users(waiting[:left], key)
         longest_s = math.inf
         if draining:
             longest_s = latest_end_s(links, waiting[1:left], last_s, time_s + lone_s[waiting[0]]) - time_s
-        members = links.members[: _group(links, waiting[:ready], power_w, room_w, longest_s)]
+        members = links.members[: _group(links, waiting[:ready], power_w, tolerable_w, longest_s)]
         length_s = 0.0
         for user in members:
             length_s = max(length_s, links.users[user]["airtime_s"])
@@ -67,7 +87,7 @@ def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, scratch: 
 
 
 @inner
-def _group(links: Links, ready: Ints, power_w: Floats, room_w: Floats, longest_s: float) -> int:
+def _group(links: Links, ready: Ints, power_w: Floats, tolerable_w: Floats, longest_s: float) -> int:
     """Lines 19 to 39: fill `links.members` from users in their order of priority, and return their number."""
     members, size = links.members, 1
     members[0] = ready[0]
@@ -83,15 +103,15 @@ def _group(links: Links, ready: Ints, power_w: Floats, room_w: Floats, longest_s
                 port, heard_w = u["port"], 0.0
                 for other in members[:size]:
                     heard_w += power_w[other] * links.gain[other, port]
-            if heard_w > room_w[user]:
+            if heard_w > tolerable_w[user]:
                 continue
             bearable = True
             for other in members[:size]:
-                bearable &= power_w[user] * links.gain[user, links.users[other]["port"]] <= room_w[other]
+                bearable &= power_w[user] * links.gain[user, links.users[other]["port"]] <= tolerable_w[other]
             if bearable:
                 for other in members[:size]:
-                    room_w[other] -= power_w[user] * links.gain[user, links.users[other]["port"]]
-                room_w[user] -= heard_w
+                    tolerable_w[other] -= power_w[user] * links.gain[user, links.users[other]["port"]]
+                tolerable_w[user] -= heard_w
                 members[size] = user
                 size += 1
                 break

@@ -1,6 +1,7 @@
 """MCNS, the baseline without scheduling in Section VI of Iqbal, Sadi and Coleri."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from simulator.scheduling.power.slot import best_slot, write_slot
 from simulator.scheduling.state import State, links_of
 
 
+class _ByUser(NamedTuple):
+    """Scratch space. Each array has shape (N,)."""
+
+    key: Floats  # the lowest goes first
+    lone_s: Floats  # how long from now it would take alone
+    last_s: Floats  # when it last can start
+
+
 class Mcns(Greedy):
     """One random waiting user from each cell, as far as the hardware lets them share a slot."""
 
@@ -25,14 +34,14 @@ class Mcns(Greedy):
         # One lot per user and frame is the same as a draw per slot, and the same in plan and run.
         if state.frame != self._frame:
             self._frame, self._lots = state.frame, self.rng.random(len(state.energy_j))
-        scratch = np.empty((4, len(self._lots)))
-        scratch[0] = self._lots
-        return _mcns(links_of(state), waiting[self._lots[waiting].argsort()], rows, most_slots, scratch)
+        by_user = _ByUser._make(np.empty((len(_ByUser._fields), len(self._lots))))
+        return _mcns(links_of(state), waiting[self._lots[waiting].argsort()], rows, most_slots, self._lots, by_user)
 
 
 @kernel
-def _mcns(links: Links, waiting: Ints, rows: Records, most_slots: int, scratch: Floats) -> int:
-    lots, key, lone_s, last_s = scratch[0], scratch[1], scratch[2], scratch[3]
+def _mcns(links: Links, waiting: Ints, rows: Records, most_slots: int, lots: Floats, by_user: _ByUser) -> int:
+    """`lots`, of shape (N,), are random, and `waiting` is in their order. Each slot takes every cell's first user."""
+    key, lone_s, last_s = by_user
     draining = last_starts(links, waiting, last_s)
     time_s, left, count = 0.0, len(waiting), np.int64(0)
     for _ in range(most_slots):

@@ -1,6 +1,14 @@
-"""PSA, Algorithm 3 of Iqbal, Sadi and Coleri, and MPA, which stops at PSA's first pick."""
+"""PSA, Algorithm 3 of Iqbal, Sadi and Coleri, and MPA, which stops at PSA's first pick.
+
+With t_min for a user's time alone at P_max, the *penalty* of a set S is t(S) − Σ t_min over S, where t(S) is its slot's
+*span*: the wait for energy and the sending. Users are taken in the order of their own penalties. User n joins the
+slot S if that lowers its penalty and leaves it below zero, which together is
+
+    t(S + n) < min(t(S), Σ t_min over S) + t_min of n.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +24,16 @@ from simulator.scheduling.power.slot import shared_slot, write_slot
 from simulator.scheduling.state import State, links_of
 
 
+class _ByUser(NamedTuple):
+    """Scratch space, infinite at first. Each array has shape (N,)."""
+
+    t_min_s: Floats
+    lone_s: Floats  # its span alone, from now
+    lone_length_s: Floats  # the sending in that
+    penalty_s: Floats
+    last_s: Floats  # when it last can start
+
+
 class Psa(Greedy):
     """Opens a slot with the user of least penalty, and adds each user who lowers the slot's penalty."""
 
@@ -23,8 +41,8 @@ class Psa(Greedy):
     _shares_slots = True
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
-        scratch = np.full((5, len(state.energy_j)), np.inf)
-        return _psa(links_of(state), waiting, rows, most_slots, self._shares_slots, scratch)
+        by_user = _ByUser._make(np.full((len(_ByUser._fields), len(state.energy_j)), np.inf))
+        return _psa(links_of(state), waiting, rows, most_slots, self._shares_slots, by_user)
 
 
 class Mpa(Psa):
@@ -34,11 +52,10 @@ class Mpa(Psa):
 
 
 @kernel
-def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bool, scratch: Floats) -> int:
-    """A time alone or together counts the wait for energy as well as the sending."""
-    best_s, lone_s, lone_length_s, penalty_s, last_s = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bool, by_user: _ByUser) -> int:
+    t_min_s, lone_s, lone_length_s, penalty_s, last_s = by_user
     for user in waiting:
-        best_s[user] = fastest_s(links, user)
+        t_min_s[user] = fastest_s(links, user)
     draining = last_starts(links, waiting, last_s)
     time_s, left, count = 0.0, len(waiting), np.int64(0)
     for _ in range(most_slots):
@@ -48,7 +65,7 @@ def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bo
             if penalty_s[user] > 0 or last_s[user] < math.inf:
                 wait_s, lone_length_s[user] = lone_slot(links, user, time_s)
                 lone_s[user] = wait_s + lone_length_s[user]
-                penalty_s[user] = lone_s[user] - best_s[user]
+                penalty_s[user] = lone_s[user] - t_min_s[user]
         if draining:
             hurry(links, waiting[:left], time_s, lone_s, last_s, penalty_s)
         sort_users(waiting[:left], penalty_s)
@@ -58,13 +75,14 @@ def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bo
             break
         members, size = links.members, 1
         members[0] = waiting[0]
-        span_s, length_s, serial_s = lone_s[members[0]], lone_length_s[members[0]], best_s[members[0]]
+        # `serial_s` is Σ t_min over the slot, and `room_s` the longest span that costs no draining user its turn.
+        span_s, length_s, serial_s = lone_s[members[0]], lone_length_s[members[0]], t_min_s[members[0]]
         room_s = latest_end_s(links, waiting[1:left], last_s, time_s + span_s) - time_s if draining else math.inf
-        # A large slot is not timed after each newcomer: its span is then only known to be between these two.
+        # A large slot is not timed after each newcomer: its span is then only known to be from `span_s` to `most_s`.
         most_s, unsure = span_s, False
         for user in waiting[1 : left if shares else 1]:
             # Both penalty tests together: the slot with this user must be shorter than this.
-            limit_s = min(min(most_s, serial_s) + best_s[user], room_s)
+            limit_s = min(min(most_s, serial_s) + t_min_s[user], room_s)
             free = max(span_s, lone_s[user]) < limit_s
             for i in range(size if free else 0):
                 free &= links.users[members[i]]["cell"] != links.users[user]["cell"]
@@ -72,18 +90,18 @@ def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bo
                 continue
             members[size] = user
             if size >= LARGE and links.table is None:
-                sure_s = min(min(span_s, serial_s) + best_s[user], room_s) * (1 - 1e-9)
+                sure_s = min(min(span_s, serial_s) + t_min_s[user], room_s) * (1 - 1e-9)
                 if lone_s[user] < sure_s and surely_fits(links, members[: size + 1], time_s, sure_s):
-                    size, serial_s, unsure = size + 1, serial_s + best_s[user], True
+                    size, serial_s, unsure = size + 1, serial_s + t_min_s[user], True
                     span_s, most_s = max(span_s, lone_s[user]), sure_s
                     continue
             if unsure:
                 wait_s, length_s = shared_slot(links, members[:size], time_s, span_s, most_s * (1 + 1e-9))
                 span_s, most_s, unsure = wait_s + length_s, wait_s + length_s, False
-                limit_s = min(min(span_s, serial_s) + best_s[user], room_s)
+                limit_s = min(min(span_s, serial_s) + t_min_s[user], room_s)
             wait_s, shared_s = shared_slot(links, members[: size + 1], time_s, max(span_s, lone_s[user]), limit_s)
             if wait_s + shared_s < limit_s:
-                size, span_s, length_s, serial_s = size + 1, wait_s + shared_s, shared_s, serial_s + best_s[user]
+                size, span_s, length_s, serial_s = size + 1, wait_s + shared_s, shared_s, serial_s + t_min_s[user]
                 most_s = span_s
         if unsure:
             wait_s, length_s = shared_slot(links, members[:size], time_s, span_s, most_s * (1 + 1e-9))

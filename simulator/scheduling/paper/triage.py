@@ -1,5 +1,7 @@
 """Serving first the users who drain while they wait, if the others' slots would outlast them.
 
+They go in the order of the earliest due date. Arrays of times and keys have shape (N,).
+
 A drain too small to matter puts nobody at risk, and so changes no order.
 """
 
@@ -35,6 +37,7 @@ def hurry(links: Links, waiting: Ints, time_s: float, lone_s: Floats, last_s: Fl
     for user in waiting:
         due_s = last_s[user] - time_s + lone_s[user]
         if due_s < all_s:
+            # Below any other key, and rising with the due time.
             key[user] = -1e200 / due_s
 
 
