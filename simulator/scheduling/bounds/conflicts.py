@@ -46,6 +46,7 @@ def clique_bound_s(links: Links, users: Ints, horizon_s: float) -> float:
 
 @kernel
 def _clashes(links: Links, users: Ints, horizon_s: float, clash: NDArray[np.bool_]) -> None:
+    """Fill the lower triangle of `clash`, of shape (n, n) for the n `users`, by power control on each pair."""
     for i in range(len(users)):
         for j in range(i):
             clash[i, j] = links.users[users[i]]["cell"] == links.users[users[j]]["cell"]

@@ -1,4 +1,9 @@
-"""The optimum of the few users who are hardest together. It helps where several cells are short of energy."""
+"""The optimum of the few users who are hardest together, the *core*.
+
+It helps where several cells are short of energy. Taking users away never lengthens a schedule, so any subset's optimum
+is a bound. The core is picked by greedy forward selection and backward elimination, and solved by
+`exact_methods.programme`.
+"""
 
 import contextlib
 from collections.abc import Iterator

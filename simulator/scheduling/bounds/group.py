@@ -1,4 +1,8 @@
-"""The bound of the hardest group of neighbouring cells, for when there are too many cells to prove one of all."""
+"""The bound of the hardest group of neighbouring cells, for when there are too many cells to prove one of all.
+
+Taking users away never lengthens a schedule, so any group gives a bound. A hard one is sought by greedy construction
+and a local search that exchanges one cell, and its bound is then proven by the covering LP, or by branch and bound.
+"""
 
 from collections.abc import Iterator
 
@@ -26,11 +30,11 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     users = np.array(state.waiting, dtype=np.int64)
     cell, network = state.network.cell[users], state.network
     sizes, load_s = (np.bincount(cell, each, len(network.hap_ids)) for each in (None, lone_ends_s(state)))
-    # How loud a cell's users are at another HAP, against their own. It only guides the choice of a group, so
-    # the receiver's filters are left out.
+    # With shape (K, K): how loud a cell's users are at another HAP, against their own. It only guides the choice of a
+    # group, so the receiver's filters are left out.
     heard = np.zeros((len(sizes), len(sizes)))
     np.add.at(heard, cell, np.minimum(network.uplink_gain[users] / network.own_gain[users, None], 1.0) ** 0.5)
-    coupling, rated = heard + heard.T, dict[frozenset[int], float]()
+    closeness, rated = heard + heard.T, dict[frozenset[int], float]()
 
     def group(cells: frozenset[int]) -> State:
         return part_of(state, users[np.isin(cell, list(cells))])
@@ -43,20 +47,20 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     seeds = np.argsort(-load_s, kind="stable")[: min(_RATED, np.count_nonzero(sizes))]
     for done, seed in enumerate(seeds.tolist()):
         report("groups of cells", done, len(seeds))
-        for pull in (coupling, coupling * load_s):
+        for pull in (closeness, closeness * load_s):
             hardness_s(_grown(frozenset([seed]), pull, sizes))
     for _ in range(2):
-        for cells in list(_traded(max(rated, key=rated.__getitem__), coupling * load_s, sizes)):
+        for cells in list(_traded(max(rated, key=rated.__getitem__), closeness * load_s, sizes)):
             hardness_s(cells)
     hardest = max(rated, key=rated.__getitem__)
     bound_s = _proven_s(group(hardest), to_beat_s, effort) if rated[hardest] > to_beat_s * 1.002 else 0.0
-    # Easy users make a proof long and add little to it, so the dearest of more cells often prove more.
-    wider = users[np.isin(cell, list(_grown(hardest, coupling, sizes, room=_WIDER)))]
+    # Easy users make a proof long and add little to it, so the highest-priced users of more cells often prove more.
+    wider = users[np.isin(cell, list(_grown(hardest, closeness, sizes, room=_WIDER)))]
     part = part_of(state, wider)
     price_s = guessed_prices(links_of(part), _searched(part, 0.1, effort), 0.6 * effort)
     if price_s.sum() > max(to_beat_s, bound_s) * 1.01:
-        dearest = np.sort(wider[np.argsort(-price_s, kind="stable")[: int(_KEPT * GROUP_USERS)]])
-        bound_s = max(bound_s, _proven_s(part_of(state, dearest), max(to_beat_s, bound_s), 1.6 * effort))
+        highest_priced = np.sort(wider[np.argsort(-price_s, kind="stable")[: int(_KEPT * GROUP_USERS)]])
+        bound_s = max(bound_s, _proven_s(part_of(state, highest_priced), max(to_beat_s, bound_s), 1.6 * effort))
     return bound_s
 
 
@@ -72,7 +76,7 @@ def _proven_s(part: State, to_beat_s: float, effort: float) -> float:
 
 
 def _grown(cells: frozenset[int], pull: Floats, sizes: Ints, barred: int = -1, room: float = 1.0) -> frozenset[int]:
-    """With the most strongly coupled cells added, one by one, while there is room."""
+    """With the cells of most `pull`, of shape (K, K), added one by one up to `room` times a group's users."""
     while True:
         inside = list(cells)
         free = room * GROUP_USERS - sizes[inside].sum()
@@ -84,5 +88,6 @@ def _grown(cells: frozenset[int], pull: Floats, sizes: Ints, barred: int = -1, r
 
 
 def _traded(cells: frozenset[int], pull: Floats, sizes: Ints) -> Iterator[frozenset[int]]:
+    """The groups in which one cell has given way to others."""
     for cell in sorted(cells)[:20] if len(cells) > 1 else ():
         yield _grown(cells - {cell}, pull, sizes, cell)

@@ -40,7 +40,7 @@ def most_on_time(
             fitting = np.flatnonzero(finishes_s(links, own, due_s) <= due_s)
             most += float(((fitting[:, None] >> np.arange(len(own)) & 1) * value[own]).sum(axis=1).max())
             continue
-        # A knapsack of their times at P_max, in which the last one may go in part.
+        # Dantzig's bound on the knapsack of their times at P_max: by value a second, and the last one may go in part.
         times_s = np.empty(len(own))
         _least_times(links, own, due_s, times_s)
         own, times_s = own[times_s < math.inf], times_s[times_s < math.inf]
@@ -52,6 +52,7 @@ def most_on_time(
 
 @kernel
 def _least_times(links: Links, users: Ints, due_s: float, times_s: Floats) -> None:
+    """Each of `users`' t_min, or infinity if it would be late even alone."""
     for i in range(len(users)):
         start_s, length_s = alone(links, users[i], 0.0)
         times_s[i] = fastest_s(links, users[i]) if start_s + length_s <= due_s else math.inf

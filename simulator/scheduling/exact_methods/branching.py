@@ -1,8 +1,13 @@
 """Branch and bound at constant rate: is there a schedule shorter than a target?
 
 A slot's length and its earliest start only grow as users join, and slots are best sent in the order of those starts.
-So users are put into slots one by one, always one who has few slots left and has often had none. A target that fails
-is a lower bound, and one that succeeds gives a schedule.
+So users are put into slots one by one, always one who has few slots left and has often had none. That is backtracking
+with forward checking and the dom/wdeg order of constraint programming. A target that fails is a lower bound, and one
+that succeeds gives a schedule.
+
+With each slot's earliest start as a release date, the length is that of one machine, 1|r_j|C_max:
+
+    max over slots s of  start_s + Σ length_t over the slots t with start_t ≥ start_s.
 """
 
 import math
@@ -22,29 +27,36 @@ MOST_USERS = 120
 # For a bound, in units of `Links.meter` at effort 1.
 WORK = 4e9
 _CLOSED = 1 + 2e-9
+# A user who was placed, and its slot's start and length before that.
+_PLACEMENT = np.dtype([("user", np.int64), ("start_s", np.float64), ("length_s", np.float64)])
 
 
 class _Search(NamedTuple):
-    """Users are numbered by their place in `users`. The first slot that is empty stands for all that are."""
+    """For n users, numbered by their place in `users`, and n + 1 slots. The first empty slot stands for them all."""
 
+    # Kept from one target to the next, of shape (n,):
     users: Ints
     span_s: Floats  # delay and airtime
-    least_s: Floats  # the k-th longest slot is no shorter than any cell's k-th longest span
-    failures: Floats
-    slot_of: Ints
-    ready_s: Floats  # (slots, users): the slot's earliest start with that user in it; infinite if it cannot join
-    # By slot:
-    members: Ints
+    least_s: Floats  # (n + 1,): the k-th longest slot is no shorter than any cell's k-th longest span
+    failures: Floats  # 1 + how often the user had no slot left
+    # The rest starts afresh for each target.
+    slot_of: Ints  # (n,): −1 until it is placed
+    ready_s: Floats  # (n + 1, n): the slot's earliest start with that user in it; infinite if it cannot join
+    members: Ints  # (n + 1, n + 1)
+    # (n + 1,), by slot:
     size: Ints
-    key: Ints
+    key: Ints  # in the memo
     start_s: Floats
     length_s: Floats
     tail_s: Floats  # the lengths of all slots that start no sooner
     room_s: Floats  # how long it may become
-    ranked_s: Floats
-    # By depth: who was placed, and what that changed.
-    placed: Ints
-    undo: Floats
+    ranked_s: Floats  # the lengths, longest first
+    # By depth, to undo a placement with:
+    placed: Records  # (n,) of _PLACEMENT
+    old_ready_s: Floats  # (n, n): its slot's row of `ready_s`
+
+
+_AFRESH = _Search._fields[_Search._fields.index("slot_of") :]
 
 
 def can_branch(links: Links, users: Ints) -> bool:
@@ -60,7 +72,7 @@ def branch(links: Links, known: Records, bound_s: float, work: float) -> tuple[R
         # Targets near the optimum are the hardest, so each end of the gap is tried in turn, for ever longer.
         for share in (0.5, 1.0, 0.15):
             target_s = min(bound_s + share * (rows_length_s(known) - bound_s), rows_length_s(known) / (1 + 1e-9))
-            trial = search._replace(**{name: getattr(search, name).copy() for name in _Search._fields[4:]})
+            trial = search._replace(**{name: getattr(search, name).copy() for name in _AFRESH})
             depth, stop = 0, min(links.meter[0] + turn_work, end)
             while 0 <= depth < len(known) and links.meter[0] < stop:
                 depth = _descend(links, memo, trial, depth, target_s, min(links.meter[0] + SLICE, stop))
@@ -81,12 +93,12 @@ def _new_search(links: Links, memo: Memo, users: Ints) -> _Search:
     order = np.lexsort((-span_s, cell))
     np.maximum.at(least_s, np.arange(count) - cell[order].searchsorted(cell[order]), span_s[order])
     lone_s = [floor_of(links, memo, int(memo.user_key[user]), np.array([user]), math.inf)[1] for user in users]
-    size, key, placed = np.zeros((3, count + 1), np.int64)
+    size, key = np.zeros((2, count + 1), np.int64)
     start_s, length_s, tail_s, room_s, ranked_s = np.zeros((5, count + 1))
     slot_of, members = np.full(count, -1), np.zeros((count + 1, count + 1), np.int64)
     by_user = users, span_s, least_s, np.ones(count), slot_of, np.tile(lone_s, (count + 1, 1))
     by_slot = members, size, key, start_s, length_s, tail_s, room_s, ranked_s
-    return _Search._make((*by_user, *by_slot, placed, np.zeros((count, count + 2))))
+    return _Search._make((*by_user, *by_slot, np.zeros(count, _PLACEMENT), np.zeros((count, count))))
 
 
 @kernel
@@ -105,7 +117,7 @@ def _descend(links: Links, memo: Memo, search: _Search, depth: int, target_s: fl
                 break
             depth -= 1
             if depth >= 0:
-                user = search.placed[depth]
+                user = search.placed[depth]["user"]
                 slot = _take_back(memo, search, depth) + 1
                 count = _survey(links, search, target_s)
     return depth
@@ -139,6 +151,7 @@ def _survey(links: Links, search: _Search, target_s: float) -> int:
 
 @inline
 def _fits(search: _Search, user: int, slot: int, count: int, target_s: float) -> bool:
+    """Whether the length stays below the target with that user in that slot."""
     ready_s, start_s = search.ready_s[slot, user], search.start_s[slot]
     if ready_s == math.inf or search.span_s[user] >= search.room_s[slot]:
         return False
@@ -157,6 +170,7 @@ def _fits(search: _Search, user: int, slot: int, count: int, target_s: float) ->
 
 @inner
 def _most_pressed(links: Links, search: _Search, count: int, target_s: float) -> int:
+    """The next user to place: one with at most one slot left, or else that of the most failures·span/slots left."""
     best, pick = -1.0, 0
     for user in range(len(search.users)):
         if search.slot_of[user] < 0:
@@ -175,16 +189,17 @@ def _most_pressed(links: Links, search: _Search, count: int, target_s: float) ->
 
 @inner
 def _place(links: Links, memo: Memo, search: _Search, depth: int, user: int, slot: int) -> None:
-    users, ready_s, undo = search.users, search.ready_s[slot], search.undo[depth]
-    search.placed[depth], search.slot_of[user] = user, slot
-    undo[-2], undo[-1] = search.start_s[slot], search.length_s[slot]
+    """Put a user into a slot, and check forward: when could each user who is left start with that slot?"""
+    users, ready_s, placed = search.users, search.ready_s[slot], search.placed[depth]
+    placed["user"], placed["start_s"], placed["length_s"] = user, search.start_s[slot], search.length_s[slot]
+    search.slot_of[user] = slot
     search.start_s[slot], search.length_s[slot] = ready_s[user], max(search.length_s[slot], search.span_s[user])
     search.members[slot, search.size[slot]] = users[user]
     search.size[slot] += 1
     search.key[slot] ^= memo.user_key[users[user]]
     members = search.members[slot, : search.size[slot] + 1]
     for other in range(len(users)):
-        undo[other] = ready_s[other]
+        search.old_ready_s[depth, other] = ready_s[other]
         if search.slot_of[other] < 0 and ready_s[other] < math.inf:
             links.meter[0] += 40
             members[-1], ready_s[other] = users[other], math.inf
@@ -196,11 +211,12 @@ def _place(links: Links, memo: Memo, search: _Search, depth: int, user: int, slo
 @inner
 def _take_back(memo: Memo, search: _Search, depth: int) -> int:
     """Undo a placement, and return its slot."""
-    user, undo = search.placed[depth], search.undo[depth]
+    placed = search.placed[depth]
+    user = placed["user"]
     slot: int = search.slot_of[user]
-    search.slot_of[user], search.start_s[slot], search.length_s[slot] = -1, undo[-2], undo[-1]
+    search.slot_of[user], search.start_s[slot], search.length_s[slot] = -1, placed["start_s"], placed["length_s"]
     search.size[slot] -= 1
     search.key[slot] ^= memo.user_key[search.users[user]]
     for other in range(len(search.users)):
-        search.ready_s[slot, other] = undo[other]
+        search.ready_s[slot, other] = search.old_ready_s[depth, other]
     return slot

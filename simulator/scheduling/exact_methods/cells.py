@@ -24,7 +24,10 @@ def cell_bound_s(links: Links, users: Ints) -> float:
 
 
 def in_turn_s(links: Links, users: Ints) -> float:
-    """A bound for users of whom no two share a slot. It is their optimum at constant rate, or for few."""
+    """A bound for users of whom no two share a slot. It is their optimum at constant rate, or for few.
+
+    It is the makespan of one machine with release dates, 1|r_j|C_max, for which the order of release is optimal.
+    """
     end_s, least_s = np.empty((2, len(users)))
     _lone_times(links, users, end_s, least_s)
     # Each holds the air for its least time, in a stretch that ends no earlier than it could alone.
@@ -40,6 +43,7 @@ def in_turn_s(links: Links, users: Ints) -> float:
 
 @kernel
 def _lone_times(links: Links, users: Ints, end_s: Floats, least_s: Floats) -> None:
+    """For each of `users`: its earliest end alone, and the least time that its slot takes at any start."""
     for i in range(len(users)):
         start_s, length_s = alone(links, users[i], 0.0)
         end_s[i] = start_s + length_s
@@ -47,9 +51,10 @@ def _lone_times(links: Links, users: Ints, end_s: Floats, least_s: Floats) -> No
 
 
 def finishes_s(links: Links, users: Ints, due_s: float = math.inf) -> Floats:
-    """The earliest finish of each subset of users who take turns; bit i of its index is `users[i]`.
+    """The earliest finish of each subset of n users who take turns, of shape (2^n,); bit i of an index is `users[i]`.
 
-    One that is beyond `due_s` may be given as infinite.
+    It is the Held-Karp recursion, f(S) = min over users i of S of end(i, f(S∖i)). A finish beyond `due_s` may be given
+    as infinite.
     """
     finish_s = np.empty(2 ** len(users))
     _finish_all(links, users, due_s, finish_s)

@@ -2,7 +2,11 @@
 
 τ_T is the least that slot T can last if it ends by a known feasible length. Any prices y ≥ 0 with y(T) ≤ τ_T for every
 T prove the bound Σ y. Dividing any prices by a proven upper bound on y(T)/τ_T gives such prices,
-so the bound holds however early the work is cut short.
+so the bound holds however early the work is cut short. That is Farley's bound.
+
+The duals are stabilised by in-out separation: slots are sought at a point between the LP's duals and the *believed*
+prices, which no slot has been found to exceed. A local search (`pricing.climb`) looks first, and only when it finds
+nothing does a tree search try for a proof. All prices have shape (N,) and are in seconds.
 """
 
 import math
@@ -17,7 +21,9 @@ from simulator.scheduling.power.memo import floor_of, new_memo
 
 # In units of `Links.meter`, at effort 1.
 _WORK = 5e9
+# The local search starts from so many slots of the LP.
 _SEEDS = 48
+# The share of the way from the believed prices to the duals at which slots are sought.
 _STEP = 0.3
 # A search that is cut short proves little, so the first tries this share of the prices. Its work grows about e-fold
 # for each further _E_FOLD of them.
@@ -31,7 +37,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
     links, users, meter = master.links, master.users, links.meter
     tree, end = new_tree(links, len(users)), meter[0] + work
     proven_s = believed_s = master.safe_s
-    share, dearest, reserve = _FIRST_SHARE, 1.0, work / 3
+    share, longest_search, reserve = _FIRST_SHARE, 1.0, work / 3
     while meter[0] < end:
         report("covering bound", meter[0] - end + work, work)
         duals_s = master.duals_s()
@@ -44,7 +50,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
         ratio, whole = search_tree(links, master.memo, tree, users[believed_s[users] > 0], end)
         added, held_s = master.add(tree.found[tree.found_ratio > 1], tree.price_s), tree.price_s / ratio
         stalled = not added and held_s.sum() <= proven_s.sum()
-        proven_s, dearest = max(proven_s, held_s, key=np.sum), max(dearest, meter[0] - begun)
+        proven_s, longest_search = max(proven_s, held_s, key=np.sum), max(longest_search, meter[0] - begun)
         believed_s = held_s if ratio > 1 else believed_s
         if not whole or (stalled and share == 1):
             break
@@ -52,7 +58,7 @@ def covering_bound(links: Links, known: Records, to_beat_s: float, effort: float
             # Once a search at the full prices has filled the memo, later ones cost less.
             reserve = min(reserve, 1.5 * (meter[0] - begun))
         elif ratio == 1 or stalled:
-            rise = _E_FOLD * math.log(max((end - meter[0]) / dearest, 1.2))
+            rise = _E_FOLD * math.log(max((end - meter[0]) / longest_search, 1.2))
             share = min(share + min(rise, 0.1), 1.0)
     return proven_s
 

@@ -1,4 +1,8 @@
-"""Finding slots whose users' prices add up to more than the slot's floor: by climbing, and by proof."""
+"""The pricing problem of the covering LP: finding slots T whose ratio y(T)/τ_T exceeds 1.
+
+y(T) is the sum of its users' prices, `price_s` of shape (N,), and τ_T is its floor (`power.memo`). `climb` is a local
+search, and `search_tree` a branch and bound, which also proves an upper bound on the ratio.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,7 +30,10 @@ def _ratio(links: Links, memo: Memo, price_s: Floats, members: Ints, to_beat: fl
 
 @kernel
 def climb(links: Links, memo: Memo, price_s: Floats, users: Ints, slots: Ints, stop: float) -> None:
-    """Improve each slot in place by letting one user in, one out, or both, while that helps."""
+    """Improve each slot in place by letting one user in, and up to two out, while that raises its ratio.
+
+    `slots` has shape (slots, K), and its rows of users are padded with −1. It ends when the meter reads `stop`.
+    """
     for slot in slots:
         size = 0
         while size < len(slot) and slot[size] >= 0:
@@ -52,27 +59,29 @@ def climb(links: Links, memo: Memo, price_s: Floats, users: Ints, slots: Ints, s
 
 
 class Tree(NamedTuple):
-    """A depth-first search. Level d lists who could join the first d users of `path`, longest slot first."""
+    """A depth-first search among n users. Level d lists who could join the first d of `path`, longest slot first."""
 
-    price_s: Floats
+    price_s: Floats  # (N,)
+    # (K + 1,), by level:
     path: Ints
-    listed: Ints
-    visited: Ints
+    listed: Ints  # how many joiners it has
+    visited: Ints  # and how many of them have been tried
+    # (K + 1, n), by level and joiner:
     joiners: Ints
-    floor_s: Floats
-    reach_s: Floats  # the most that a joiner and those after it could add in price
-    cell_best_s: Floats
-    found: Ints  # the best few slots for each first user, padded with −1
-    found_ratio: Floats
+    floor_s: Floats  # of the path with that joiner
+    most_added_s: Floats  # the most that it and those after it could add in price, with one user a cell
+    cell_best_s: Floats  # (K,): scratch space for the highest price in each cell
+    found: Ints  # (n, 4, K): the best four slots for each first user, padded with −1
+    found_ratio: Floats  # (n, 4)
 
 
 def new_tree(links: Links, users: int) -> Tree:
     cells = links.cells
     path, listed, visited = np.zeros((3, cells + 1), np.int64)
-    floor_s, reach_s = np.empty((2, cells + 1, users))
+    floor_s, most_added_s = np.empty((2, cells + 1, users))
     joiners, found = np.empty((cells + 1, users), np.int64), np.empty((users, 4, cells), np.int64)
     price_s, ratio = np.zeros(len(links.users)), np.empty(found.shape[:2])
-    return Tree(price_s, path, listed, visited, joiners, floor_s, reach_s, np.empty(cells), found, ratio)
+    return Tree(price_s, path, listed, visited, joiners, floor_s, most_added_s, np.empty(cells), found, ratio)
 
 
 @kernel
@@ -96,7 +105,7 @@ def _list_joiners(links: Links, memo: Memo, tree: Tree, depth: int, key: int, po
     total_s = 0.0
     for i in range(count - 1, -1, -1):
         cell, price_s = links.users[joiners[i]]["cell"], tree.price_s[joiners[i]]
-        tree.reach_s[depth, i] = total_s - tree.cell_best_s[cell] + price_s
+        tree.most_added_s[depth, i] = total_s - tree.cell_best_s[cell] + price_s
         total_s += max(price_s - tree.cell_best_s[cell], 0.0)
         tree.cell_best_s[cell] = max(tree.cell_best_s[cell], price_s)
     tree.listed[depth], tree.visited[depth] = count, 0
@@ -120,6 +129,7 @@ def search_tree(links: Links, memo: Memo, tree: Tree, users: Ints, stop: float) 
 def _descend(
     links: Links, memo: Memo, tree: Tree, depth: int, proven: float, whole: bool, stop: float
 ) -> tuple[int, float, bool]:
+    """A slice of `search_tree`, which takes and returns the depth, the bound so far and whether it is whole."""
     pause = links.meter[0] + SLICE
     while depth >= 0 and links.meter[0] < pause:
         i = tree.visited[depth]
@@ -131,7 +141,7 @@ def _descend(
         key, price_s = 0, 0.0
         for user in tree.path[: depth + 1]:
             key, price_s = key ^ memo.user_key[user], price_s + tree.price_s[user]
-        most_s = price_s - tree.price_s[tree.path[depth]] + tree.reach_s[depth, i]
+        most_s = price_s - tree.price_s[tree.path[depth]] + tree.most_added_s[depth, i]
         floor_s, root = tree.floor_s[depth, i], tree.visited[0] - 1
         proven = max(proven, price_s / floor_s)
         if price_s > floor_s:

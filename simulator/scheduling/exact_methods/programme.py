@@ -3,6 +3,9 @@
 A slot may wait, and a waiting user's energy does not depend on who sends. So on any hardware,
 deciding on a slot earlier never makes it end later, and only each set's earliest finish matters:
 f(S) = min over slots T ⊆ S of end(T, f(S∖T)).
+
+A set is dropped, as in A*, when f(S) plus a lower bound on the rest cannot beat a known schedule. Floors and `ready_s`
+are those of `power.memo`.
 """
 
 import math
@@ -28,16 +31,20 @@ _CANDIDATE = np.dtype([("mask", np.int64), ("floor_s", np.float64), ("ready_s", 
 
 
 class _Programme(NamedTuple):
-    """Bit i of a mask is `users[i]`. A candidate slot's index is the sum of its users' strides."""
+    """For n users, in order of cell, and C possible slots. Bit i of a mask is `users[i]`.
 
-    users: Ints
-    stride: Ints
-    candidates: Records
-    grid_s: Floats
-    grid_length_s: Floats  # each candidate's length from each grid time, NaN until needed
-    finish_s: Floats  # f(S); until it is reached, the latest finish that could still improve
-    last_slot: Ints
-    listed: Ints
+    A slot's index is a number with a digit for each cell, which is 0 for nobody; so it is the sum of its users'
+    strides.
+    """
+
+    users: Ints  # (n,)
+    stride: Ints  # (n,)
+    candidates: Records  # (C,) of _CANDIDATE
+    grid_s: Floats  # (_GRID + 1,): starts, from 0 to the known length
+    grid_length_s: Floats  # (C, _GRID + 1): each candidate's length from each of those, NaN until needed
+    finish_s: Floats  # (2^n,): f(S); until it is reached, the latest finish that could still improve
+    last_slot: Ints  # (2^n,): the index of the T that gave f(S), or −1
+    listed: Ints  # (C,): scratch space for the candidates that can follow one set
 
 
 class OutOfWork(Exception):
