@@ -19,6 +19,7 @@ from simulator.scheduling.state import State, links_of
 Observation = NDArray[np.float32]
 FEATURES = ("waiting", "time", "hurry", "snr", "loudness", "energy", "harvest", "priority", "age", "backlog")
 OF_THE_FRAME = ("time_left", "waiting")
+_FEATURE_COUNT = len(FEATURES)
 _SQUARE_PIXELS = 8
 
 
@@ -117,7 +118,7 @@ def _observe(
         logs, weight = logs + math.log(ends_s[i]), weight + priority[users[i]]
     usual_s, width = math.exp(logs / len(users)), mask.shape[1] - 1
     for i in range(len(users)):
-        n, u, first = users[i], links.users[users[i]], place[users[i]] * 10
+        n, u, first = users[i], links.users[users[i]], place[users[i]] * _FEATURE_COUNT
         mask[place[n] // width, place[n] % width + 1] = observation[first] = 1
         observation[first + 1] = _level(ends_s[i] / usual_s, 1.0)
         observation[first + 2] = min(fastest_s(links, n) / ends_s[i], 1.0)

@@ -109,7 +109,7 @@ def _alone(state: State, due_s: float | None) -> tuple[Floats, Ints]:
     ends_s, codes = np.empty(len(users)), np.empty_like(users)
     lone_ends(links_of(state), users, ends_s, codes)
     if due_s is not None and (batteries := exposed_in(state)):
-        harms = (ends_s > batteries.bridge_s) & (ends_s < state.time_left_s * (1 + 1e-12))
+        harms = (ends_s > batteries.safe_pause_s) & (ends_s < state.time_left_s * (1 + 1e-12))
         tight = (ends_s * (1 + batteries.most_charge) > due_s) | (state.idle_w[users] < 0)
         for i in np.flatnonzero(harms & tight):
             slot = state.slot([users[i]])

@@ -50,10 +50,10 @@ class BuiltIn(Planner):
         if not linear_after_charging(in_mode(state, False)):
             # The plan with pauses may then end at the deadline, so the other counts only as far as that too.
             rows = done_by(rows, state.time_left_s * (1 + 1e-12))
-        (served, brevity), batteries = self.worth(state, rows), exposed_in(state)
-        return served, not batteries or rows["duration_s"].max(initial=0.0) <= batteries.longest_bridge_s, brevity
+        (served, brevity), batteries = self.score(state, rows), exposed_in(state)
+        return served, not batteries or rows["duration_s"].max(initial=0.0) <= batteries.longest_pause_s, brevity
 
-    def worth(self, state: State, rows: Records) -> tuple[float, float]:
+    def score(self, state: State, rows: Records) -> tuple[float, float]:
         """Of two plans, the one for which this is larger is followed."""
         return len(rows), -rows_length_s(rows)
 
@@ -76,7 +76,7 @@ class Greedy(BuiltIn):
         return self._rows(state, len(state.waiting))
 
     def next_slot(self, state: State) -> Slot:
-        return _provident(state, harmless(state, slot_from_rows(self._rows(state, 1))))
+        return _sparing_later_pauses(state, harmless(state, slot_from_rows(self._rows(state, 1))))
 
     def _rows(self, state: State, most_slots: int) -> Records:
         rows = np.empty(len(state.waiting), ROW)
@@ -170,7 +170,7 @@ def as_it_stands(state: State, rows: Records) -> Slot | None:
     return when_ready(links, exposed_in(state), replace(slot, wait_s=max(slot.wait_s, links.delay_s)))
 
 
-def _provident(state: State, slot: Slot) -> Slot:
+def _sparing_later_pauses(state: State, slot: Slot) -> Slot:
     """The slot, or a slower one whose senders keep what later pauses will drain, if recharging that would take longer.
 
     Each user who is still to send is taken to need a pause as long as this one.

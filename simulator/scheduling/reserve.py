@@ -5,7 +5,8 @@ charge again after any slot, so it stays on for ever if each paused slot starts 
 
     need = drain·(slot's length − own duration) + (P/η − sending)·own duration
 
-above its turn-off level. That goes for the slot's senders and for everybody else, with or without bits to send.
+above its turn-off level. That goes for the slot's senders and for everybody else, with or without bits to send. One
+whose need exceeds its capacity is *doomed*: it browns out in that slot however long the HAPs charge before it.
 """
 
 import math
@@ -54,12 +55,12 @@ class Batteries:
         return can_be_on & (self.lit_w > 0) & (self.paused_w < 0)
 
     @cached_property
-    def bridge_s(self) -> float:
+    def safe_pause_s(self) -> float:
         """A pause up to this long needs no charging for those who only sleep through it."""
         return self._lasts_s(np.where(self.on, self.level_j, self.turn_on_j)) / (1 + IN_HAND)
 
     @cached_property
-    def longest_bridge_s(self) -> float:
+    def longest_pause_s(self) -> float:
         """A longer pause browns somebody out, however long the HAPs charge before it."""
         return self._lasts_s(self.capacity_j)
 
@@ -93,7 +94,7 @@ class Batteries:
 
     def wait_s(self, slot: Slot) -> float:
         """The slot's wait, or the least longer one after which every exposed user lasts through it who can."""
-        if slot.length_s <= self.bridge_s and min(slot.duration_s) == slot.length_s:
+        if slot.length_s <= self.safe_pause_s and min(slot.duration_s) == slot.length_s:
             return slot.wait_s
         need_j, at_risk, doomed = self.needs(slot)
         from_j = np.where(self.on, self.level_j, self.turn_on_j)
@@ -107,6 +108,7 @@ class Batteries:
         # One who is off counts only if it wakes in the wait, or on ambient harvest in the pause.
         gained = np.maximum(self.paused_w + self.sleep_w, 0.0)[short] / (self.lit_w + self.sleep_w)[short]
         awake_s = (on_at_s - gained * slot.length_s) * (1 - IN_HAND)
+        # A longer wait wakes more users, who may need a longer one still. This ends at the least fixed point.
         while (late := (awake_s <= wait_s) & (enough_s > wait_s)).any():
             wait_s = float(ready_s[late].max())
         return wait_s

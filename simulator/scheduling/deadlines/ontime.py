@@ -1,4 +1,8 @@
-"""`ontime`: the most users by the deadline, and then the least energy where it is scarce."""
+"""`ontime`: the most users by the deadline, and then the least energy where it is scarce.
+
+`selection` chooses the users and their slots, and `spare_time` stretches those. At half duplex the charging comes
+first, and its length is found by a grid search that is refined three times, with a quick selection at each point.
+"""
 
 import math
 from operator import itemgetter
@@ -9,8 +13,8 @@ import numpy as np
 from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
 from simulator.scheduling.deadlines.selection import EXACT_USERS, merit, select
+from simulator.scheduling.deadlines.spare_time import eased, held, joule_prices
 from simulator.scheduling.deadlines.stepwise import MOST_USERS, stepwise
-from simulator.scheduling.deadlines.thrift import eased, held, joule_prices
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
 from simulator.scheduling.planners import (
     as_it_stands,
@@ -58,8 +62,8 @@ class Ontime(Search):
         # Time that is left over goes to the queues first.
         if len(drafted) and not state.backlog_bits[drafted["user"]].any():
             price, drains = joule_prices(state), drains_of(state)
-            second = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
-            slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, second, due_s))
+            air_price = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
+            slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, air_price, due_s))
             rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
         if not linear_after_charging(state) and len(rows) < len(state.waiting):
             # Charging before each slot can do what no single charge does, as where batteries are small.
@@ -71,7 +75,7 @@ class Ontime(Search):
             rows = max([rows, *others], key=lambda plan: merit(plan, value)[0])
         return rows if len(rows) else rows_from_slot(state.slot([state.waiting[lone_ends_s(state).argmin()]]))
 
-    def worth(self, state: State, rows: Records) -> tuple[float, float]:
+    def score(self, state: State, rows: Records) -> tuple[float, float]:
         return merit(rows, _values(state))
 
     def as_planned(self, state: State, rows: Records) -> Slot | Infeasible:
@@ -86,7 +90,7 @@ class Ontime(Search):
         able, due_s = admit(state, due_s=due_s)[0], due_s * (1 + 5e-13)
         users, start = np.array(able.waiting, dtype=np.int64), np.empty(0, ROW)
         if len(users) > EXACT_USERS:
-            # The longest run of the best buys that a simple layout fits.
+            # Users go by time over value, as in a greedy knapsack. Bisection finds how many a simple layout fits.
             order, low, high = users[np.argsort(lone_ends_s(able) / value[users], kind="stable")], 0, len(users) + 1
             while high - low > 1:
                 count = len(users) if high > len(users) and not low else (low + high) // 2
@@ -117,7 +121,7 @@ class Ontime(Search):
             options = [outcome(layout, rows)]
             if batteries and options[0][0][0] < hoped[0]:
                 # The pauses cost somebody its turn: budget for them, as far as the weakest battery lasts.
-                lasts_s = batteries.charged(layout.charge_s + layout.delays * delay_s).bridge_s
+                lasts_s = batteries.charged(layout.charge_s + layout.delays * delay_s).safe_pause_s
                 for paused_s in sorted({min(lasts_s, times * rows_length_s(rows)) for times in (1, 2)}):
                     budgeted = layout._replace(paused_s=min(paused_s, left_s - layout.charge_s))
                     options.append(outcome(budgeted, drafted(budgeted)))

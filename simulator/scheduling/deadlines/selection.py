@@ -1,4 +1,12 @@
-"""Choosing the users of most value who fit before a deadline, and their slots."""
+"""Choosing the users of most value who fit before a deadline, and their slots. `value` has shape (N,).
+
+For a few users it is a dynamic programme over subsets. For more it is simulated annealing on the Lagrangian
+
+    length − price·Σ value over the users who are served,
+
+with `search`'s moves and one more, which takes a user in or out. The draft's last slot is never sent, and stands for
+*outside*. The price, in seconds, adapts so that the walk stays near the deadline.
+"""
 
 import math
 
@@ -10,9 +18,11 @@ from simulator.scheduling.power.links import ROW, SLICE, Links, rows_length_s
 from simulator.scheduling.power.memo import Memo, new_memo
 from simulator.scheduling.power.slot import span_s, timed
 from simulator.scheduling.search.draft import (
+    Cooling,
     Draft,
     Move,
     adopt,
+    allowed_rise_s,
     begin,
     new_draft,
     note_places,
@@ -26,10 +36,12 @@ from simulator.scheduling.search.draft import (
 EXACT_USERS = 9
 # In units of `Links.meter`, for 50 users or more at effort 1.
 _WORK = 8e7
-# Each round: its share of the work, and its first and last heat as shares of a user's share of the time.
+# Each round: its share of the work, and its first and last temperature as shares of a user's share of the time.
 _ROUNDS = ((0.4, 0.5, 0.02), (0.35, 0.3, 0.02), (0.25, 0.1, 0.005))
 # Sums of values that differ by less are equal.
 _SAME = 1e-11
+# What the walk carries from one call to the next, besides its draft.
+_PROGRESS = np.dtype([(name, np.float64) for name in ("length_s", "value", "price_s", "best_length_s", "best_value")])
 
 
 def merit(rows: Records, value: Floats) -> tuple[float, float]:
@@ -50,13 +62,12 @@ def select(
         places = np.full(len(users), -1)
         each_s = (rows_length_s(best) if len(best) == len(users) else due_s) / max(len(best), len(users) / 2)
         count, length_s = begin(links, memo, draft)
-        worth, begun = float(value[best["user"]].sum()), links.meter[0]
-        # The walk's length and value, the price of a value in seconds, and the best length and value.
-        books = np.array([length_s, worth, each_s / value[users].mean(), math.inf, 0.0])
+        served, price_s, begun = value[best["user"]].sum(), each_s / value[users].mean(), links.meter[0]
+        progress = np.array([(length_s, served, price_s, math.inf, 0.0)], _PROGRESS)
         while links.meter[0] < begun + work * share and length_s < math.inf:
             stop = min(links.meter[0] + SLICE, begun + work * share)
-            course = each_s * hot, math.log(cold / hot) / (work * share), begun, stop, due_s
-            count = _walk(links, memo, draft, users, value, places, course, count, books)
+            cooling = Cooling(each_s * hot, math.log(cold / hot) / (work * share), begun, stop)
+            count = _walk(links, memo, draft, users, value, places, cooling, due_s, count, progress)
         rows = timed(links, users[places >= 0], places[places >= 0])
         if rows_length_s(rows) <= due_s and merit(rows, value) > merit(best, value):
             best = rows
@@ -73,67 +84,69 @@ def _walk(
     users: Ints,
     value: Floats,
     places: Ints,
-    course: tuple[float, float, float, float, float],
+    cooling: Cooling,
+    due_s: float,
     count: int,
-    books: Floats,
+    progress: Records,
 ) -> int:
-    """Anneal length − price·value. The price rises while the schedule fits and falls while it does not."""
-    hot_s, cooling, start, stop, due_s = course
-    bench, least_s = len(draft.table) - 1, hot_s * 1e-3
-    while links.meter[0] < stop:
+    """Takes and returns the number of slots in use. `places` gets each of `users`' slot in the best schedule, or −1."""
+    now, outside, least_price_s = progress[0], len(draft.table) - 1, cooling.hot_s * 1e-3 * 1e-9
+    while links.meter[0] < cooling.stop:
         links.meter[0] += 150 + 4 * count + 2 * len(draft.cells)
         user = users[int(uniform(draft.random) * len(users))]
-        cell, seated, gain = links.users[user]["cell"], 0 <= draft.slot_of[user] < bench, 0.0
-        if seated and uniform(draft.random) > 0.1:
+        cell, served, gain = links.users[user]["cell"], 0 <= draft.slot_of[user] < outside, 0.0
+        if served and uniform(draft.random) > 0.1:
             move = propose(links, draft, user, count)
         else:
-            move = _in_or_out(draft, user, cell, seated, count)
-            draft.table[bench, cell] = -1 if seated else user
-            leaving = draft.table[move[2], cell]
-            gain = (0.0 if seated else value[user]) - (value[leaving] if leaving >= 0 else 0.0)
-        heat_s = hot_s * math.exp(cooling * (links.meter[0] - start))
-        limit_s = min(books[0] + books[2] * gain - heat_s * math.log(1 - uniform(draft.random)), 1.3 * due_s)
+            move = _in_or_out(draft, user, cell, served, count)
+            draft.table[outside, cell] = -1 if served else user
+            leaving = draft.table[move.a, cell]
+            gain = (0.0 if served else value[user]) - (value[leaving] if leaving >= 0 else 0.0)
+        limit_s = now["length_s"] + now["price_s"] * gain + allowed_rise_s(links, cooling, draft.random)
+        limit_s = min(limit_s, 1.3 * due_s)
         if gain > 0:
             limit_s = max(limit_s, due_s * (1 + 1e-15))
         trial_s = try_move(links, memo, draft, move, limit_s)
         if trial_s < math.inf:
-            books[0], books[1], count = trial_s, books[1] + gain, adopt(draft, move[0], count, move[1])
-            more, same = books[1] > books[4] * (1 + _SAME), books[1] >= books[4] * (1 - _SAME)
-            if trial_s <= due_s and (more or (same and trial_s < books[3])):
-                books[3], books[4] = trial_s, books[1]
+            now["length_s"], now["value"], count = trial_s, now["value"] + gain, adopt(draft, move, count)
+            more, same = now["value"] > now["best_value"] * (1 + _SAME), now["value"] >= now["best_value"] * (1 - _SAME)
+            if trial_s <= due_s and (more or (same and trial_s < now["best_length_s"])):
+                now["best_length_s"], now["best_value"] = trial_s, now["value"]
                 note_places(draft, count, users, places)
-        # A schedule that fits has been noted, so the walk belongs just beyond the deadline.
-        books[2] = (
-            min(books[2] * 1.002, due_s / value[user]) if books[0] <= due_s else max(books[2] / 1.0005, least_s * 1e-9)
-        )
+        # A schedule that fits has been noted, so the price rises faster than it falls, to keep just beyond the
+        # deadline.
+        if now["length_s"] <= due_s:
+            now["price_s"] = min(now["price_s"] * 1.002, due_s / value[user])
+        else:
+            now["price_s"] = max(now["price_s"] / 1.0005, least_price_s)
     return count
 
 
 @inner
-def _in_or_out(draft: Draft, user: int, cell: int, seated: bool, count: int) -> Move:
-    """An exchange with the row that is no slot: a user leaves, takes its cell's place in a slot, or opens one."""
-    here, bench = 0, len(draft.table) - 1
+def _in_or_out(draft: Draft, user: int, cell: int, served: bool, count: int) -> Move:
+    """An exchange with the outside: a user leaves, takes its cell's place in a slot, or opens one."""
+    here, outside = 0, len(draft.table) - 1
     draft.cells[0] = cell
     for position in range(count + 1):
         draft.trial[position] = draft.order[position]
-        if seated and draft.order[position] == draft.slot_of[user]:
+        if served and draft.order[position] == draft.slot_of[user]:
             here = position
-    if seated:
-        return here, count, draft.order[here], bench, 1
+    if served:
+        return Move(here, count, draft.order[here], outside, 1)
     if count and uniform(draft.random) > 0.15:
         here = int(uniform(draft.random) * count)
-        return here, count, draft.order[here], bench, 1
+        return Move(here, count, draft.order[here], outside, 1)
     here = int(uniform(draft.random) * (count + 1))
     shift(draft.trial, count, here)
-    return here, count + 1, draft.trial[here], bench, 1
+    return Move(here, count + 1, draft.trial[here], outside, 1)
 
 
 def _best_of_all(links: Links, users: Ints, value: Floats, due_s: float) -> Records:
     finish_s, last_slot = np.full(2 ** len(users), math.inf), np.zeros(2 ** len(users), np.int64)
     _finish_all(links, users, due_s, finish_s, last_slot)
     holds = np.arange(len(finish_s))[:, None] >> np.arange(len(users)) & 1
-    worth = np.where(finish_s <= due_s, (holds * value[users]).sum(axis=1), -1.0)
-    served = int(np.where(worth >= worth.max() * (1 - _SAME), finish_s, math.inf).argmin())
+    total = np.where(finish_s <= due_s, (holds * value[users]).sum(axis=1), -1.0)
+    served = int(np.where(total >= total.max() * (1 - _SAME), finish_s, math.inf).argmin())
     slot = np.full(len(users), -1)
     while served:
         slot += (slot >= 0) | holds[last_slot[served]]
@@ -143,7 +156,10 @@ def _best_of_all(links: Links, users: Ints, value: Floats, due_s: float) -> Reco
 
 @kernel
 def _finish_all(links: Links, users: Ints, due_s: float, finish_s: Floats, last_slot: Ints) -> None:
-    """Each set's earliest finish. A slot that is decided on earlier never ends later."""
+    """Each set's earliest finish, f(S) = min over slots T ⊆ S of end(T, f(S∖T)), as in `exact_methods.programme`.
+
+    Both arrays have shape (2^n,) for the n `users`. Bit i of an index, and of a `last_slot`, is `users[i]`.
+    """
     finish_s[0] = 0.0
     for served in range(len(finish_s)):
         mask = rest = (len(finish_s) - 1) ^ served

@@ -1,4 +1,11 @@
-"""Spending a frame's spare time on lower powers, for the users to whom a joule is worth most."""
+"""Spending a frame's spare time on saving energy, first for the users who are short of it.
+
+Saving ΔE is worth ΔE/B, where B is what that user could spend in the next frame. So a schedule costs
+
+    Σ over senders of price·(P + idle − sending)·duration  +  air_price·Σ over slots of their lengths,
+
+with `price`, of shape (N,), in 1/J. `air_price`, in 1/s, is for the harvest that everybody loses while the HAPs pause.
+"""
 
 import math
 
@@ -16,7 +23,7 @@ _SHARES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 14), np.linspace(0.125,
 
 
 def joule_prices(state: State) -> Floats:
-    """One over what a user can spend in the next frame, fading out as its harvest would overflow by then."""
+    """1/B for each user. Where its battery would overflow by then, that is scaled by the share that it can keep."""
     users = links_of(state).users
     ahead_j = users["energy_j"] + np.maximum(users["idle_w"], 0.0) * (state.time_s + 2 * state.time_left_s)
     kept_j = np.maximum(np.minimum(ahead_j, users["capacity_j"]), 1e-300)
@@ -24,11 +31,15 @@ def joule_prices(state: State) -> Floats:
     return prices
 
 
-def eased(links: Links, rows: Records, price: Floats, second: float, due_s: float) -> Records:
-    """The same users by `due_s`, at less cost. A second on the air costs `second`: the harvest lost to a pause."""
+def eased(links: Links, rows: Records, price: Floats, air_price: float, due_s: float) -> Records:
+    """The same users by `due_s`, at less cost.
+
+    Sharing out the spare time is a multiple-choice knapsack, solved greedily by marginal analysis: each slot's cost is
+    tabulated over a grid of lengths, and the step that saves most for each added second is taken until none fits.
+    """
     senders = links.users[rows["user"]]
-    if links.table is not None or not links.continuous or second or (senders["sending_w"] < senders["idle_w"]).any():
-        rows = _split(links, rows, price, second, due_s)
+    if links.table is not None or not links.continuous or air_price or (senders["sending_w"] < senders["idle_w"]).any():
+        rows = _split(links, rows, price, air_price, due_s)
     groups = np.split(rows, np.flatnonzero(np.diff(rows["slot"])) + 1)
     spare_s = due_s * (1 - 1e-7) - rows_length_s(rows)
     if spare_s <= 0 or not links.continuous:
@@ -37,26 +48,17 @@ def eased(links: Links, rows: Records, price: Floats, second: float, due_s: floa
     more_s = spare_s * _SHARES
     costs = np.full((len(groups), len(more_s)), math.inf)
     for i, group in enumerate(groups):
-        costs[i, 0] = _cost(links, group, price, second)
-        _costs(
-            links,
-            group["user"].copy(),
-            group["start_s"][0],
-            least_s[i] + more_s[1:],
-            price,
-            second,
-            costs[i, 1:],
-            group.copy(),
-        )
+        costs[i, 0] = _cost(links, group, price, air_price)
+        members, start_s, lengths_s = group["user"].copy(), group["start_s"][0], least_s[i] + more_s[1:]
+        _costs(links, members, start_s, lengths_s, price, air_price, costs[i, 1:], group.copy())
     step, everyone = np.zeros(len(groups), np.int64), np.arange(len(groups))
     while True:
         added_s, saved = more_s - more_s[step, None], costs[everyone, step, None] - costs
-        worth = np.where((added_s > 0) & (added_s <= spare_s - more_s[step].sum()), saved, 0.0) / np.maximum(
-            added_s, 1e-300
-        )
-        if not worth.max() > 0:
+        fits = (added_s > 0) & (added_s <= spare_s - more_s[step].sum())
+        saved_per_s = np.where(fits, saved, 0.0) / np.maximum(added_s, 1e-300)
+        if not saved_per_s.max() > 0:
             break
-        best = np.unravel_index(worth.argmax(), worth.shape)
+        best = np.unravel_index(saved_per_s.argmax(), saved_per_s.shape)
         step[best[0]] = best[1]
     # A later start can be too late for a user who drains.
     for share in (1.0, 0.3):
@@ -81,28 +83,27 @@ def _retimed(links: Links, groups: list[Records], lengths_s: Floats) -> Records:
     return np.concatenate(parts)
 
 
-def _split(links: Links, rows: Records, price: Floats, second: float, due_s: float) -> Records:
+def _split(links: Links, rows: Records, price: Floats, air_price: float, due_s: float) -> Records:
     """Where rates are fixed or time on the air has its price, a user saves by having the air to itself."""
-    for user in rows["user"][np.argsort(-price[rows["user"]] * rows["power_w"] * rows["duration_s"], kind="stable")][
-        :100
-    ]:
+    spent = price[rows["user"]] * rows["power_w"] * rows["duration_s"]
+    for user in rows["user"][np.argsort(-spent, kind="stable")[:100]]:
         own = rows["user"] == user
         if (rows["slot"] == (slot := rows["slot"][own][0])).sum() > 1:
             trial = timed(links, rows["user"], rows["slot"] + (own | (rows["slot"] > slot)))
-            cheaper = len(trial) and _cost(links, trial, price, second) < _cost(links, rows, price, second)
+            cheaper = len(trial) and _cost(links, trial, price, air_price) < _cost(links, rows, price, air_price)
             rows = trial if cheaper and rows_length_s(trial) <= due_s * (1 - 1e-7) else rows
     return rows
 
 
 @kernel
-def _cost(links: Links, rows: Records, price: Floats, second: float) -> float:
+def _cost(links: Links, rows: Records, price: Floats, air_price: float) -> float:
     total = longest_s = 0.0
     for i in range(len(rows)):
         u, duration_s = links.users[rows[i]["user"]], rows[i]["duration_s"]
         total += price[rows[i]["user"]] * (rows[i]["power_w"] + u["idle_w"] - u["sending_w"]) * duration_s
         longest_s = max(longest_s, duration_s)
         if i + 1 == len(rows) or rows[i + 1]["slot"] != rows[i]["slot"]:
-            total, longest_s = total + second * longest_s, 0.0
+            total, longest_s = total + air_price * longest_s, 0.0
     return total
 
 
@@ -113,13 +114,14 @@ def _costs(
     start_s: float,
     lengths_s: Floats,
     price: Floats,
-    second: float,
+    air_price: float,
     costs: Floats,
     rows: Records,
 ) -> None:
+    """Put in `costs` the slot's cost at each length at which it can still start then. `rows` is scratch space."""
     for i in range(len(lengths_s)):
         if _hold(links, members, start_s, lengths_s[i], rows) and rows[0]["start_s"] <= start_s * (1 + 1e-9):
-            costs[i] = _cost(links, rows, price, second)
+            costs[i] = _cost(links, rows, price, air_price)
 
 
 @kernel

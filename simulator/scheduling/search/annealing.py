@@ -6,21 +6,41 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import kernel
 from simulator.scheduling.power.links import SLICE, Links
 from simulator.scheduling.power.memo import Memo
-from simulator.scheduling.search.draft import Draft, adopt, begin, note_places, propose, try_move, uniform
+from simulator.scheduling.search.draft import (
+    Cooling,
+    Draft,
+    adopt,
+    allowed_rise_s,
+    begin,
+    note_places,
+    propose,
+    try_move,
+    uniform,
+)
 
 
 def anneal(
-    links: Links, memo: Memo, draft: Draft, users: Ints, best_slot_of: Ints, heat_s: Floats, work: float, goal_s: float
+    links: Links,
+    memo: Memo,
+    draft: Draft,
+    users: Ints,
+    best_slot_of: Ints,
+    temperatures_s: Floats,
+    work: float,
+    goal_s: float,
 ) -> None:
-    """Cool from `heat_s[0]` to `heat_s[1]` over so much work, or until the goal is met.
+    """Cool from the first of two temperatures to the second over so much work, or until the length meets the goal.
 
-    Puts each of `users`' slot number in the best schedule into `best_slot_of`.
+    The cost is the schedule's length. Each of `users`' slot number in the best schedule goes into `best_slot_of`.
     """
     count, length_s = begin(links, memo, draft)
-    start, cooling, best_s = links.meter[0], math.log(heat_s[1] / heat_s[0]) / work, length_s
+    hot_s, cold_s = temperatures_s
+    start, rate, best_s = links.meter[0], math.log(cold_s / hot_s) / work, length_s
     while links.meter[0] < start + work and goal_s < best_s < math.inf:
-        course = heat_s[0], cooling, start, min(links.meter[0] + SLICE, start + work), goal_s
-        count, length_s, best_s = _walk(links, memo, draft, users, best_slot_of, course, count, length_s, best_s)
+        cooling = Cooling(hot_s, rate, start, min(links.meter[0] + SLICE, start + work))
+        count, length_s, best_s = _walk(
+            links, memo, draft, users, best_slot_of, cooling, goal_s, count, length_s, best_s
+        )
 
 
 @kernel
@@ -30,20 +50,19 @@ def _walk(
     draft: Draft,
     users: Ints,
     best_slot_of: Ints,
-    course: tuple[float, float, float, float, float],
+    cooling: Cooling,
+    goal_s: float,
     count: int,
     length_s: float,
     best_s: float,
 ) -> tuple[int, float, float]:
-    hot_s, cooling, start, stop, goal_s = course
-    while links.meter[0] < stop and goal_s < best_s:
+    """Takes and returns the number of slots in use, the present length and the best."""
+    while links.meter[0] < cooling.stop and goal_s < best_s:
         links.meter[0] += 150 + 4 * count + 2 * len(draft.cells)
         move = propose(links, draft, users[int(uniform(draft.random) * len(users))], count)
-        # Drawing the longest acceptable length first lets most moves be rejected half-computed.
-        heat_now_s = hot_s * math.exp(cooling * (links.meter[0] - start))
-        trial_s = try_move(links, memo, draft, move, length_s - heat_now_s * math.log(1 - uniform(draft.random)))
+        trial_s = try_move(links, memo, draft, move, length_s + allowed_rise_s(links, cooling, draft.random))
         if trial_s < math.inf:
-            length_s, count = trial_s, adopt(draft, move[0], count, move[1])
+            length_s, count = trial_s, adopt(draft, move, count)
             if length_s < best_s:
                 best_s = length_s
                 note_places(draft, count, users, best_slot_of)

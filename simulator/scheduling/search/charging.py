@@ -42,7 +42,11 @@ def charged(state: State, charge_s: float, paused_s: float | None = None) -> Sta
 
 
 def charge_first(state: State, rng: np.random.Generator, effort: float) -> Records:
-    """Never worse than the heuristic, which charges only as each slot needs."""
+    """Never worse than the heuristic, which charges only as each slot needs.
+
+    It is alternating minimisation of charging + sending: annealing for a charging time, and then the best time for its
+    groups.
+    """
     best = heuristic(state)
 
     def end_s(charge_s: float, rows: Records) -> float:
@@ -74,7 +78,10 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
 
 
 def least_of(cost: Callable[[float], float], most: float, precision: float) -> float:
-    """Where a cost is least from 0 to `most`, if it has one minimum and is infinite only below some point."""
+    """Where a cost is least from 0 to `most`, by golden-section search. The cost and its argument are times.
+
+    The cost must have one minimum, and be infinite only below some point.
+    """
     shrink = (math.sqrt(5) - 1) / 2
     low, high = 0.0, most
     inner = [high - shrink * (high - low), low + shrink * (high - low)]
@@ -156,6 +163,7 @@ def _filled(state: State, draft: Records) -> Records:
 
 
 def _shortfall(rows: Records) -> tuple[int, float]:
+    """Lower is better: more users, and then a shorter length."""
     return -len(rows), rows_length_s(rows)
 
 

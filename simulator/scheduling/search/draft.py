@@ -1,4 +1,8 @@
-"""A schedule under change: ordered slots, random moves between them, and the length that a move would give."""
+"""A schedule under change: ordered slots, random moves between them, and the length that a move would give.
+
+A trial's length is evaluated lazily. The sum of the slots' floors (`power.memo`) is a lower bound on it, which rejects
+most moves before power control is run. Only a slot that starts before it can afford its floor is solved for that start.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,30 +10,49 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
-from simulator.base.jit import inner, kernel
+from simulator.base.jit import inline, inner, kernel
 from simulator.scheduling.power.links import Links
 from simulator.scheduling.power.memo import Memo, floor_of, recall
 from simulator.scheduling.power.slot import span_s
 
-# The last two fields remember one start before `ready_s` and the length that it gave.
+# A slot's key, floor and `ready_s` are those of the memo. `start_s` is the last start before `ready_s` that was solved,
+# or −1, and `length_s` the time that the slot took from it.
 _SLOT = np.dtype([("key", np.int64), *((name, np.float64) for name in ("floor_s", "ready_s", "start_s", "length_s"))])
+# The state of `uniform`, of shape (1,).
 Random = np.typing.NDArray[np.uint64]
-# The first position that changes, the trial's number of slots, and the two slots that exchange so many cells.
-Move = tuple[int, int, int, int, int]
+
+
+class Move(NamedTuple):
+    """Slots a and b swap their users of `Draft.cells[:exchanged]`, and the order is then `Draft.trial[:slot_count]`."""
+
+    first: int  # the first position in the order that changes
+    slot_count: int
+    a: int
+    b: int
+    exchanged: int
 
 
 class Draft(NamedTuple):
-    """A schedule under change. Slots are rows of `table`, which holds a user or −1 for each cell."""
+    """It has S slots, most of them empty. A *position* is a slot's rank in the order of sending."""
 
-    table: Ints
-    slots: Records
-    slot_of: Ints
-    order: Ints  # every row: those in use first, in the order of sending
-    trial: Ints
-    ends_s: Floats
+    table: Ints  # (S, K): each slot's user of each cell, or −1
+    slots: Records  # (S,) of _SLOT
+    slot_of: Ints  # (N,)
+    order: Ints  # (S,): the slot at each position, with those in use first
+    trial: Ints  # (S,): the same after the present move
+    ends_s: Floats  # (S,): by position
     trial_ends_s: Floats
-    cells: Ints  # those that the present move exchanges
+    cells: Ints  # (K,): those that the present move exchanges
     random: Random
+
+
+class Cooling(NamedTuple):
+    """Geometric cooling against `Links.meter`: the temperature is hot_s·e^(rate·(meter − start))."""
+
+    hot_s: float
+    rate: float
+    start: float
+    stop: float  # the reading at which a kernel returns
 
 
 def new_draft(links: Links, memo: Memo, users: Ints, slot: Ints, seed: int, joiners: int = 0) -> Draft:
@@ -54,6 +77,16 @@ def uniform(state: Random) -> float:
     x ^= x >> np.uint64(27)
     state[0] = x
     return float((x * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def allowed_rise_s(links: Links, cooling: Cooling, random: Random) -> float:
+    """The Metropolis rule, drawn before the move is timed: it is accepted if the cost rises by less than −T·ln U.
+
+    Knowing that limit lets most moves be rejected half-computed.
+    """
+    temperature_s: float = cooling.hot_s * math.exp(cooling.rate * (links.meter[0] - cooling.start))
+    return -temperature_s * math.log(1 - uniform(random))
 
 
 @inner
@@ -82,6 +115,7 @@ def _exchange(draft: Draft, memo: Memo, a: int, b: int, cells: Ints) -> None:
 
 @inner
 def shift(order: Ints, source: int, target: int) -> None:
+    """Move one entry to another position, and those between them by one."""
     moved, step = order[source], 1 if target > source else -1
     for i in range(source, target, step):
         order[i] = order[i + step]
@@ -137,7 +171,11 @@ def _trial_length_s(links: Links, memo: Memo, draft: Draft, first: int, count: i
 
 @inner
 def propose(links: Links, draft: Draft, user: int, count: int) -> Move:
-    """Lay a random move of this user or its slot out in the trial order and `cells`."""
+    """Lay a random move of this user or its slot out in the trial order and `cells`. `count` slots are in use.
+
+    8% send the user to a new slot, 8% move its slot, 8% merge it into another, 36% swap several cells' users between
+    two slots, and 40% swap the user's cell alone.
+    """
     a, here = draft.slot_of[user], 0
     for position in range(count + 1):
         draft.trial[position] = draft.order[position]
@@ -148,18 +186,18 @@ def propose(links: Links, draft: Draft, user: int, count: int) -> Move:
     if kind < 0.08 or count == 1:
         there = int(uniform(draft.random) * (count + 1))
         shift(draft.trial, count, there)
-        return min(here, there), count + 1, a, draft.trial[there], 1
+        return Move(min(here, there), count + 1, a, draft.trial[there], 1)
     there = (here + 1 + int(uniform(draft.random) * (count - 1))) % count
-    b, picked = draft.order[there], 1
+    b, exchanged = draft.order[there], 1
     if kind < 0.16:
         shift(draft.trial, here, there)
-        picked = 0
+        exchanged = 0
     elif kind < 0.24:
         # A merge: everybody for whom the other slot has room.
         for cell in range(len(draft.cells)):
             if cell != draft.cells[0] and draft.table[a, cell] >= 0 and draft.table[b, cell] < 0:
-                draft.cells[picked] = cell
-                picked += 1
+                draft.cells[exchanged] = cell
+                exchanged += 1
     elif kind < 0.6:
         # One more cell in which the two slots differ, or now and then several.
         several, seen = kind < 0.32, 0
@@ -167,13 +205,14 @@ def propose(links: Links, draft: Draft, user: int, count: int) -> Move:
             if cell != draft.cells[0] and draft.table[a, cell] != draft.table[b, cell]:
                 seen += 1
                 if uniform(draft.random) * (2 if several else seen) < 1:
-                    picked = picked + 1 if several else 2
-                    draft.cells[picked - 1] = cell
-    return min(here, there), count, a, b, picked
+                    exchanged = exchanged + 1 if several else 2
+                    draft.cells[exchanged - 1] = cell
+    return Move(min(here, there), count, a, b, exchanged)
 
 
 @kernel
 def begin(links: Links, memo: Memo, draft: Draft) -> tuple[int, float]:
+    """Time a new draft. Returns the number of slots in use, and the length."""
     count = 0
     while draft.slots[count]["key"]:
         count += 1
@@ -184,12 +223,12 @@ def begin(links: Links, memo: Memo, draft: Draft) -> tuple[int, float]:
 
 
 @inner
-def adopt(draft: Draft, first: int, count: int, trial_count: int) -> int:
+def adopt(draft: Draft, move: Move, count: int) -> int:
     """Make the trial the present order, with any emptied slot moved behind; return the slots in use."""
-    kept, last = first, count
-    for position in range(first, count + 1):
+    kept, last = move.first, count
+    for position in range(move.first, count + 1):
         index = draft.trial[position]
-        if position < trial_count and draft.slots[index]["key"]:
+        if position < move.slot_count and draft.slots[index]["key"]:
             draft.order[kept], draft.ends_s[kept] = index, draft.trial_ends_s[position]
             kept += 1
         else:
@@ -201,18 +240,18 @@ def adopt(draft: Draft, first: int, count: int, trial_count: int) -> int:
 @inner
 def try_move(links: Links, memo: Memo, draft: Draft, move: Move, limit_s: float) -> float:
     """Make a move and return the length, which is then for `adopt`; or undo it, if that is beyond the limit."""
-    first, trial_count, a, b, picked = move
+    first, trial_count, a, b, exchanged = move
     one, other = draft.slots[a], draft.slots[b]
     saved_one = one["floor_s"], one["ready_s"], one["start_s"], one["length_s"]
     saved_other = other["floor_s"], other["ready_s"], other["start_s"], other["length_s"]
-    if picked:
-        _exchange(draft, memo, a, b, draft.cells[:picked])
+    if exchanged:
+        _exchange(draft, memo, a, b, draft.cells[:exchanged])
         for slot in (one, other):
             slot["floor_s"], slot["ready_s"] = recall(memo, slot["key"]) if slot["key"] else (0.0, 0.0)
             slot["start_s"] = -1.0
     trial_s = _trial_length_s(links, memo, draft, first, trial_count, limit_s)
     if trial_s == math.inf:
-        _exchange(draft, memo, a, b, draft.cells[:picked])
+        _exchange(draft, memo, a, b, draft.cells[:exchanged])
         one["floor_s"], one["ready_s"], one["start_s"], one["length_s"] = saved_one
         other["floor_s"], other["ready_s"], other["start_s"], other["length_s"] = saved_other
     return trial_s

@@ -1,4 +1,8 @@
-"""Shortening a heuristic's schedule by rounds of annealing."""
+"""Shortening a heuristic's schedule by rounds of simulated annealing, each from the best so far.
+
+At constant rate, branch and bound goes first. In large networks, `many_cells` gets most of the work. Work is counted on
+`Links.meter`, and the rounds stop when the length meets a lower bound.
+"""
 
 import math
 
@@ -20,7 +24,7 @@ from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to about 200.
 _WORK = 6e8
-# Each round: its share of the work, and its first and last heat as shares of what a slot could gain.
+# Each round: its share of the work, and its first and last temperature as shares of what a slot could gain.
 _ROUNDS = ((0.3, 0.15, 0.005), (0.3, 0.15, 0.005), (0.25, 0.04, 0.002), (0.15, 0.003, 1e-6))
 
 
@@ -55,8 +59,8 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
             continue
         users, slot = best["user"].copy(), best["slot"].copy()
         draft = new_draft(links, memo, users, slot, int(rng.integers(2**63)))
-        heat_s = min(length_s / (slot[-1] + 1), length_s - bound_s) * np.array([hot, cold])
-        anneal(links, memo, draft, users, slot, heat_s, plain_work * share / repeats, bound_s * MET)
+        temperatures_s = min(length_s / (slot[-1] + 1), length_s - bound_s) * np.array([hot, cold])
+        anneal(links, memo, draft, users, slot, temperatures_s, plain_work * share / repeats, bound_s * MET)
         rows = timed(links, users, slot)
         if len(rows) and rows_length_s(rows) < length_s:
             best = _rescued(links, rows, waiting)
@@ -88,4 +92,5 @@ def inserted(links: Links, rows: Records, user: int) -> Records:
 
 
 def heuristic(state: State) -> Records:
+    """The paper's plan: CRSA's at constant rate, and otherwise PSA's."""
     return (Psa if links_of(state).continuous else Crsa)().plan(state)

@@ -20,7 +20,11 @@ def by_rank(state: State) -> Records:
 
 
 def dealt(state: State, count: int, rng: np.random.Generator) -> Records:
-    """About the slowest first, each user into the one of so many slots where it clashes least. It suits a crowd."""
+    """About the slowest first, each user into the one of so many slots where it clashes least. It suits a crowd.
+
+    It is greedy graph colouring with weights. Users i and j clash by F_ij·F_ji, whose root is the spectral radius of
+    the two alone. At low SINR γ is proportional to airtime, and a factor that is the same in every slot is left out.
+    """
     links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
     users = users[np.argsort(-lone_ends_s(state) * rng.lognormal(0.0, 0.1, len(users)), kind="stable")]
     cell, need = links.users["cell"][users], links.users["airtime_s"][users] / links.users["gain"][users]

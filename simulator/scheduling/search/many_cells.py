@@ -1,4 +1,8 @@
-"""The stage of `search` for where solving a slot again for every move is too slow to get far."""
+"""The stage of `search` for where solving a slot again for every move is too slow to get far.
+
+It is a multi-start search. Several layouts get a short run of annealing in place, a *probe*. Those within 3% of the
+best get long runs, and the best of all is then reheated and cooled again while work remains.
+"""
 
 import math
 
@@ -17,6 +21,7 @@ _NEAR = 1.0005
 _PROBE = 0.02
 # The work of a long run, over the cube of its users.
 _LONG_RUN = 110
+# The last temperature of a run.
 _COLD = 0.002
 
 
@@ -31,7 +36,7 @@ def from_layouts(
     """The best of several constructions, annealed in place where that applies; and the work that is left."""
     links, users, first = links_of(state), len(state.waiting), best
     begun, ranked = links.meter[0], by_rank(state)
-    best = min(best, ranked, key=_fault)
+    best = min(best, ranked, key=_rank)
     # Annealing in place needs a HAP's interference to stay when its user is swapped. Else its work is left over.
     in_place = ports_are_haps(links)
 
@@ -42,14 +47,14 @@ def from_layouts(
         return float(work + begun - links.meter[0])
 
     def run(rows: Records, hot: float, share: float, cold: float = _COLD, *, pack: bool = False) -> Records:
-        """The heats are shares of a user's share of the length."""
+        """Anneal with that share of the work. Temperatures are in units of the length over the users."""
         nonlocal best
         allowed = min(work * share, left())
         if in_place and len(rows) and not near() and allowed >= least_work(users, rows["slot"][-1] + 1):
             report("search", work - left(), work)
             each_s = rows_length_s(best) / users
-            rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=_fault)
-        best = min(best, rows, key=_fault)
+            rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=_rank)
+        best = min(best, rows, key=_rank)
         return rows
 
     # Where rates come in steps, a slot of equally long users gets no shorter until it is empty.
@@ -63,30 +68,31 @@ def from_layouts(
             count = math.ceil(1.15 * count)
             by_count.append(run(dealt(state, count, rng), 0.45, _PROBE))
         # A short probe cannot tell close ones apart. Past some length of run, warming the best again gains more.
-        close = [rows for rows in sorted(probes + by_count, key=_fault) if _fault(rows, 1 / 1.03) <= _fault(best)]
-        fine = _at_stake(rows_length_s(best), bound_s, ranked)
-        runs = math.ceil((work / (_LONG_RUN * fine * users**3)) ** 0.75 * (4 if in_steps else 1))
+        close = [rows for rows in sorted(probes + by_count, key=_rank) if _rank(rows, 1 / 1.03) <= _rank(best)]
+        scale = _temperature_scale(rows_length_s(best), bound_s, ranked)
+        runs = math.ceil((work / (_LONG_RUN * scale * users**3)) ** 0.75 * (4 if in_steps else 1))
         rivals, share = max(runs // 2, min(len(close), 3)), left() / work - 0.08
         for turn in range(rivals):
-            run(close[turn % len(close)], 0.6, 0.3 * share / rivals, fine * _COLD)
+            run(close[turn % len(close)], 0.6, 0.3 * share / rivals, scale * _COLD)
         for _ in range(runs):
-            run(best, fine * (0.3 if in_steps else 0.5), 0.7 * share / runs, fine * _COLD)
-        run(best, fine * 0.08, 0.03, fine * _COLD, pack=in_steps)
+            run(best, scale * (0.3 if in_steps else 0.5), 0.7 * share / runs, scale * _COLD)
+        run(best, scale * 0.08, 0.03, scale * _COLD, pack=in_steps)
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 
 
-def _fault(rows: Records, scale: float = 1.0) -> tuple[int, float]:
+def _rank(rows: Records, scale: float = 1.0) -> tuple[int, float]:
+    """Lower is better: more users, and then a shorter length, which is taken times `scale`."""
     return -len(rows), scale * rows_length_s(rows)
 
 
-def _at_stake(length_s: float, bound_s: float, ranked: Records) -> float:
-    """A factor on the heats. Near the bound, or near a layout that ignores interference, heat mostly undoes things."""
+def _temperature_scale(length_s: float, bound_s: float, ranked: Records) -> float:
+    """From 0.1 to 1. Near the bound, or near a layout that ignores interference, heat mostly undoes things."""
     gap_s = min(length_s - bound_s, rows_length_s(ranked) - length_s if len(ranked) else math.inf)
     return min(max(10 * gap_s / length_s, 0.1), 1.0)
 
 
 def _may_gain(by_count: list[Records], best: Records) -> bool:
     """Whether the probes with ever more slots still get shorter, or one of the last two is nearly the best."""
-    if len(by_count) < 2 or not len(by_count[-1]) or _fault(by_count[-1]) < _fault(by_count[-2]):
+    if len(by_count) < 2 or not len(by_count[-1]) or _rank(by_count[-1]) < _rank(by_count[-2]):
         return True
-    return min(_fault(rows, 1 / 1.005) for rows in by_count[-2:]) <= _fault(best)
+    return min(_rank(rows, 1 / 1.005) for rows in by_count[-2:]) <= _rank(best)
