@@ -22,6 +22,7 @@ from simulator.scheduling.state import State, checked_haps, with_waiting
 MOST_WAITS = 10_000
 MOST_PARTS = 50_000
 # Over the square of the users: how often a built-in scheduler is asked again, before its slot is cut down to fit.
+# That is 50 times at 50 users, and never beyond 353.
 _PATIENCE = 125_000
 
 
