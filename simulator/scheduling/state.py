@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from simulator.model.network import Network, coupling_of, each, with_receiver
 from simulator.model.radio import levels_of
 from simulator.model.receiver import Coupling
 from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
-from simulator.scheduling.power.links import USER, Links, for_kernels, scratch
+from simulator.scheduling.power.links import USER, Links, scratch
 from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
 
 
@@ -138,9 +139,9 @@ class State:
     def _links(self) -> Links:
         network, radio = self.network, self.network.radio
         levels = levels_of(radio, self.rate)
+        (gain, port), cells = _ports_of(network), len(network.hap_ids)
         users = np.empty(len(network.cell), USER)
-        coupling, cells = coupling_of(network), len(network.hap_ids)
-        users["cell"], users["port"] = network.cell, coupling.port[np.arange(len(users)), network.cell]
+        users["cell"], users["port"] = network.cell, port
         # A table of one rate is the constant model.
         table = np.array([(sinr, 1 / bps) for bps, sinr in levels]).T.copy() if len(levels) > 1 else None
         per_bit, least_sinr = levels[0] if levels else (radio.bandwidth_hz / math.log(2), 0.0)
@@ -155,7 +156,7 @@ class State:
         users["idle_w"], users["sending_w"], users["gross_w"] = rates_w
         return Links(
             users,
-            for_kernels(coupling.gain),
+            gain,
             cells,
             len(levels) != 1,
             least_sinr,
@@ -165,6 +166,20 @@ class State:
             table,
             *scratch(cells, cells),
         )
+
+
+# A network serves many decisions.
+_PORTS = WeakKeyDictionary[Network, tuple[Floats, Ints]]()
+
+
+def _ports_of(network: Network) -> tuple[Floats, Ints]:
+    """The gains to every port, of shape (N, P), and each user's port at its own HAP."""
+    if (known := _PORTS.get(network)) is None:
+        gain, port = coupling_of(network)
+        # Read-only and in C order, so that each kernel is compiled for one signature whatever the receiver.
+        gain = frozen(np.ascontiguousarray(gain, np.float64).view())
+        known = _PORTS[network] = gain, port[np.arange(len(port)), network.cell]
+    return known
 
 
 def links_of(state: State) -> Links:

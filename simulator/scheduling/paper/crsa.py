@@ -9,7 +9,6 @@ user in that order who can bear the members, and whom they can still bear. They 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +22,17 @@ from simulator.scheduling.power.lone import constant_need_j
 from simulator.scheduling.power.slot import write_slot
 from simulator.scheduling.state import State, links_of
 
-
-class _ByUser(NamedTuple):
-    """Scratch space. Each array has shape (N,)."""
-
-    ready_s: Floats  # when it can first afford to send alone
-    last_s: Floats  # when it last can
-    lone_s: Floats  # how long from now it would take alone
-    power_w: Floats  # the most that it can afford now
-    tolerable_w: Floats  # the interference that it can still bear
-    key: Floats  # the lowest goes first
+# Scratch space for each user.
+_BY_USER = np.dtype(
+    [
+        ("ready_s", np.float64),  # when it can first afford to send alone
+        ("last_s", np.float64),  # when it last can
+        ("lone_s", np.float64),  # how long from now it would take alone
+        ("power_w", np.float64),  # the most that it can afford now
+        ("tolerable_w", np.float64),  # the interference that it can still bear
+        ("key", np.float64),  # the lowest goes first
+    ]
+)
 
 
 class Crsa(Greedy):
@@ -41,13 +41,14 @@ class Crsa(Greedy):
     rate = "constant"
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
-        by_user = _ByUser._make(np.empty((len(_ByUser._fields), len(state.energy_j))))
+        by_user = np.empty(len(state.energy_j), _BY_USER)
         return _crsa(links_of(state), waiting, rows, most_slots, by_user)
 
 
 @kernel
-def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, by_user: _ByUser) -> int:
-    ready_s, last_s, lone_s, power_w, tolerable_w, key = by_user
+def _crsa(links: Links, waiting: Ints, rows: Records, most_slots: int, by_user: Records) -> int:
+    ready_s, last_s, lone_s = by_user["ready_s"], by_user["last_s"], by_user["lone_s"]
+    power_w, tolerable_w, key = by_user["power_w"], by_user["tolerable_w"], by_user["key"]
     for user in waiting:
         ready_s[user] = window_s(links, user, constant_need_j(links, user))[0]
     draining = last_starts(links, waiting, last_s)

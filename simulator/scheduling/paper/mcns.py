@@ -1,7 +1,6 @@
 """MCNS, the baseline without scheduling in Section VI of Iqbal, Sadi and Coleri."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from simulator.scheduling.power.lone import lone_slot
 from simulator.scheduling.power.slot import best_slot, write_slot
 from simulator.scheduling.state import State, links_of
 
-
-class _ByUser(NamedTuple):
-    """Scratch space. Each array has shape (N,)."""
-
-    key: Floats  # the lowest goes first
-    lone_s: Floats  # how long from now it would take alone
-    last_s: Floats  # when it last can start
+# Scratch space for each user.
+_BY_USER = np.dtype(
+    [
+        ("key", np.float64),  # the lowest goes first
+        ("lone_s", np.float64),  # how long from now it would take alone
+        ("last_s", np.float64),  # when it last can start
+    ]
+)
 
 
 class Mcns(Greedy):
@@ -34,14 +34,14 @@ class Mcns(Greedy):
         # One lot per user and frame is the same as a draw per slot, and the same in plan and run.
         if state.frame != self._frame:
             self._frame, self._lots = state.frame, self.rng.random(len(state.energy_j))
-        by_user = _ByUser._make(np.empty((len(_ByUser._fields), len(self._lots))))
+        by_user = np.empty(len(state.energy_j), _BY_USER)
         return _mcns(links_of(state), waiting[self._lots[waiting].argsort()], rows, most_slots, self._lots, by_user)
 
 
 @kernel
-def _mcns(links: Links, waiting: Ints, rows: Records, most_slots: int, lots: Floats, by_user: _ByUser) -> int:
+def _mcns(links: Links, waiting: Ints, rows: Records, most_slots: int, lots: Floats, by_user: Records) -> int:
     """`lots`, of shape (N,), are random, and `waiting` is in their order. Each slot takes every cell's first user."""
-    key, lone_s, last_s = by_user
+    key, lone_s, last_s = by_user["key"], by_user["lone_s"], by_user["last_s"]
     draining = last_starts(links, waiting, last_s)
     time_s, left, count = 0.0, len(waiting), np.int64(0)
     for _ in range(most_slots):

@@ -8,11 +8,10 @@ slot S if that lowers its penalty and leaves it below zero, which together is
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Ints, Records
+from simulator.base.arrays import Ints, Records
 from simulator.base.jit import kernel
 from simulator.scheduling.paper.triage import hurry, last_starts, latest_end_s
 from simulator.scheduling.planners import Greedy
@@ -23,15 +22,16 @@ from simulator.scheduling.power.powers import LARGE
 from simulator.scheduling.power.slot import shared_slot, write_slot
 from simulator.scheduling.state import State, links_of
 
-
-class _ByUser(NamedTuple):
-    """Scratch space, infinite at first. Each array has shape (N,)."""
-
-    t_min_s: Floats
-    lone_s: Floats  # its span alone, from now
-    lone_length_s: Floats  # the sending in that
-    penalty_s: Floats
-    last_s: Floats  # when it last can start
+# Scratch space for each user.
+_BY_USER = np.dtype(
+    [
+        ("t_min_s", np.float64),
+        ("lone_s", np.float64),  # its span alone, from now
+        ("lone_length_s", np.float64),  # the sending in that
+        ("penalty_s", np.float64),
+        ("last_s", np.float64),  # when it last can start
+    ]
+)
 
 
 class Psa(Greedy):
@@ -41,7 +41,7 @@ class Psa(Greedy):
     _shares_slots = True
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
-        by_user = _ByUser._make(np.full((len(_ByUser._fields), len(state.energy_j)), np.inf))
+        by_user = np.empty(len(state.energy_j), _BY_USER)
         return _psa(links_of(state), waiting, rows, most_slots, self._shares_slots, by_user)
 
 
@@ -52,10 +52,11 @@ class Mpa(Psa):
 
 
 @kernel
-def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bool, by_user: _ByUser) -> int:
-    t_min_s, lone_s, lone_length_s, penalty_s, last_s = by_user
+def _psa(links: Links, waiting: Ints, rows: Records, most_slots: int, shares: bool, by_user: Records) -> int:
+    t_min_s, lone_s, lone_length_s = by_user["t_min_s"], by_user["lone_s"], by_user["lone_length_s"]
+    penalty_s, last_s = by_user["penalty_s"], by_user["last_s"]
     for user in waiting:
-        t_min_s[user] = fastest_s(links, user)
+        t_min_s[user], penalty_s[user] = fastest_s(links, user), math.inf
     draining = last_starts(links, waiting, last_s)
     time_s, left, count = 0.0, len(waiting), np.int64(0)
     for _ in range(most_slots):

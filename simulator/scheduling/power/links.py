@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Ints, Records, frozen
+from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inline, inner
 
 # Lengths are found to this relative precision, and one beyond NEVER_S counts as none.
@@ -94,11 +94,6 @@ def with_own_scratch(links: Links, size: int) -> Links:
     """The same problem, which can be solved while another thread uses `links`."""
     fresh = scratch(size, links.cells)
     return Links._make((*links[: -len(fresh)], *fresh))
-
-
-def for_kernels(gain: Floats) -> Floats:
-    """A read-only view in C order, so that each kernel is compiled for one signature whatever the receiver."""
-    return frozen(np.ascontiguousarray(gain, np.float64).view())
 
 
 def ports_are_haps(links: Links) -> bool:
