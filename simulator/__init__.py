@@ -49,7 +49,7 @@ _HOMES = {
     "base.errors": "InputError InputWarning SchedulerError",
     "campaign.campaign": "Campaign load_campaign",
     "campaign.sweep": "sweep",
-    "engine.judge": "Violation",
+    "engine.books.judge": "Violation",
     "tables.curve": "load_curve",
     "storage.networks": "load_network save_network",
     "storage.run": "Run load_run",
