@@ -11,7 +11,7 @@ from simulator.base.errors import chosen, warn
 from simulator.base.notebook import Shown
 from simulator.base.units import show
 from simulator.model.cautions import warn_about
-from simulator.model.conditions import UNFORESEEN
+from simulator.model.conditions import OBJECTIVES, UNFORESEEN
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit, without
@@ -25,9 +25,15 @@ if TYPE_CHECKING:
     from simulator.scenario.scenario import Target
     from simulator.scheduling.cycle.solver import Found, Period
 
-OBJECTIVES = ("demand", "sum")
 # The LP's own tolerance, among several cells.
 _ROUNDING = 1e-7
+
+
+class _Default(str):
+    """An argument's default, which can be told from the same word passed by the caller."""
+
+
+_DEMAND = _Default("demand")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +88,7 @@ class Cycle(Shown):
 
 def cycle(
     target: "Target",
-    objective: str = "demand",
+    objective: str = _DEMAND,
     *,
     rate: str | None = None,
     seed: int | None = None,
@@ -91,10 +97,11 @@ def cycle(
     """The shortest period in which every user delivers its demand on that period's harvest.
 
     With `objective="sum"`, the largest weighted sum throughput, over `frames.period` or else a second.
+    If no objective is passed, it is the scenario's `run.objective`.
     """
     job = cycle_job(target, rate, seed, effort)
     warn_about(job.network)
-    return cycle_of(job, objective)
+    return cycle_of(job, None if objective is _DEMAND else objective)
 
 
 def cycle_job(target: "Target", rate: str | None, seed: int | None, effort: float | None) -> Job:
@@ -104,10 +111,12 @@ def cycle_job(target: "Target", rate: str | None, seed: int | None, effort: floa
     return job
 
 
-def cycle_of(job: Job, objective: str) -> Cycle:
+def cycle_of(job: Job, objective: str | None = None) -> Cycle:
+    """For that objective, or else the scenario's."""
     from simulator.scheduling.cycle.solver import Solver, whole_period
 
-    network, conditions, objective = job.network, job.conditions, chosen("objective", objective, OBJECTIVES)
+    network, conditions = job.network, job.conditions
+    objective = job.objective if objective is None else chosen("objective", objective, OBJECTIVES)
     weight = np.ones(len(network.cell)) if network.weight is None else network.weight
     everybody = None if objective == "demand" else np.ones(len(weight))
     on = np.ones(len(weight), bool)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from simulator.api.job import IDEAL, Job, prepare
+from simulator.api.job import IDEAL, Job, check_objective, prepare
 from simulator.base.arrays import require_amount
 from simulator.base.errors import chosen, warn
 from simulator.base.units import show
@@ -40,6 +40,7 @@ def plan(
 
 
 def plan_job(job: Job) -> Schedule:
+    check_objective(job.choice, job.objective)
     if not job.conditions.foreseeable:
         warn(f"a plan leaves out {UNFORESEEN}; simulate to see their effect")
     scheduler = job.choice.start(job.seed, job.effort)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.api.bounds import bound_entry
-from simulator.api.job import Job, prepare
+from simulator.api.job import Job, check_objective, prepare
 from simulator.base.output import PathLike
 from simulator.base.progress import report
 from simulator.base.version import VERSION
@@ -67,6 +67,7 @@ def simulate(
 
 
 def simulate_job(job: Job, output: Output) -> Run:
+    check_objective(job.choice, job.objective)
     dispatcher = Dispatcher(job.choice.start(job.seed, job.effort), job.choice.name, job.conditions)
     return run_engine(job, lambda world: SchedulingController(world, dispatcher, job.seed), output)
 

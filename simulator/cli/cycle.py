@@ -8,10 +8,15 @@ from simulator.cli.shell import Answer, announce_compiling
 
 
 def cycle(
+    context: typer.Context,
     target: options.Target,
     objective: Annotated[
         str,
-        typer.Option(metavar="O", help="demand, for the shortest period, or sum, for the most weighted throughput."),
+        typer.Option(
+            metavar="O",
+            help="demand, for the shortest period, or sum, for the most weighted throughput; run.objective if unset.",
+            show_default=False,
+        ),
     ] = "demand",
     rate: options.Rate = None,
     seed: options.Seed = None,
@@ -35,7 +40,7 @@ def cycle(
     announce_compiling()
     job = cycle_job(load_scenario(target, options.assignments(set_, effort=effort)), rate, seed, None)
     warn_about(job.network)
-    found = cycle_of(job, objective)
+    found = cycle_of(job, objective if options.was_given(context, "objective") else None)
     if out:
         save_schedule(found.schedule, out, overwrite=force)
     return Answer(

@@ -47,6 +47,11 @@ def assignments(texts: list[str] | None, flag: str = "--set", **shortcuts: objec
     return values | {key: value for key, value in shortcuts.items() if value is not None}
 
 
+def was_given(context: typer.Context, parameter: str) -> bool:
+    """Whether a flag was typed, even with its default's value."""
+    return getattr(context.get_parameter_source(parameter), "name", None) == "COMMANDLINE"
+
+
 def open_folder(folder: Path) -> "Run | Campaign":
     if (folder / "campaign.json").exists():
         from simulator.campaign.campaign import load_campaign

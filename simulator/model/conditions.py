@@ -8,6 +8,7 @@ from simulator.model.ambient import Ambient, Trace
 from simulator.model.hardware import Hardware
 
 DUPLEXES = ("full", "half", "adaptive")
+OBJECTIVES = ("demand", "sum")
 UNFORESEEN = "outages, estimation error, random traffic and changes of ambient harvest"
 
 

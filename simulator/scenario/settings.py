@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from simulator.base import limits
 from simulator.base.errors import InputError
 from simulator.base.units import find_unit, plain
+from simulator.model.conditions import OBJECTIVES
 from simulator.model.radio import RATES
 from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, is_none, one_of, optional, whole
 
@@ -129,6 +130,9 @@ class Run(Section):
     roaming: bool = _key2(False, "Whether a HAP other than its own may hear a user.")
     fairness: Annotated[float, BeforeValidator(Quantity("number", 0, 1e6))] = _key2(
         0, "For ontime: each miss in a row adds this share of its weight to a user."
+    )
+    objective: Annotated[str, one_of(*OBJECTIVES)] = _key3(
+        "demand", "For cycle: demand, for the shortest period, or sum, for the most weighted throughput."
     )
 
 
@@ -441,7 +445,7 @@ class Settings(Section):
     ambient: Ambient = _key2({}, "Harvest beside the HAPs' RF")
     frames: Frames = _key({}, "Many frames")
     control: Control = _key({}, "Imperfect knowledge")
-    faults: Faults = _key({}, "Outages")
+    faults: Faults = _key({}, "HAPs that go dark, and users that fail")
     traces: Traces = _key({}, "What is written")
     site: Site = _key({}, "Your own positions")
     links: Links = _key({}, "Your own link gains")

@@ -32,6 +32,7 @@ def facts(cycle: Cycle) -> summary.Facts:
     else:
         yield "period", f"{show(cycle.period_s, 's', 7)} in {counted(cycle.schedule.slot_count, 'slot')}"
         total = f"{show(float(cycle.throughput_bps.sum()), 'bit/s', 7)} in all"
+        total += ", at the largest sum" if cycle.objective == "sum" else ", at the users' demands"
         yield (
             "throughput",
             total + f", {show(cycle.weighted_bps, 'bit/s', 7)} weighted" * (cycle.network.weight is not None),
