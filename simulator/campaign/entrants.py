@@ -1,6 +1,7 @@
 """The schedulers that a campaign compares."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from simulator.base.errors import InputError, listed
@@ -20,9 +21,18 @@ class Entrant(NamedTuple):
     rate: str | None
 
     @property
+    def is_ours(self) -> bool:
+        """Whether it is the bound or a built-in scheduler."""
+        return self.choice.source is None or self.choice.built_in
+
+    @property
     def is_object(self) -> bool:
         """Whether it was passed as a class, instance or function, which a command cannot name."""
-        return not (self.choice.source is None or self.choice.built_in or ":" in self.choice.name)
+        return not (self.is_ours or ":" in self.choice.name)
+
+    @property
+    def is_cycle(self) -> bool:
+        return self.choice.name == "cycle" and self.choice.built_in
 
     def rate_in(self, blueprint: Blueprint) -> str:
         """The bound is for the scenario's own scheduler, and so at that one's rate."""
@@ -33,7 +43,7 @@ class Entrant(NamedTuple):
 def entrants_of(schedulers: Schedulers, rate: str | None) -> tuple[Entrant, ...]:
     specs: Any = [schedulers] if isinstance(schedulers, str) else schedulers
     entrants = []
-    for label, spec in specs.items() if isinstance(specs, Mapping) else [(None, spec) for spec in specs]:
+    for label, spec in specs.items() if isinstance(specs, Mapping) else map(_labelled, specs):
         name, _, suffix = spec.rpartition("@") if isinstance(spec, str) else ("", "", "")
         picked = suffix.lower() if name and suffix.lower() in RATES else None
         spec = name if picked else spec
@@ -45,3 +55,18 @@ def entrants_of(schedulers: Schedulers, rate: str | None) -> tuple[Entrant, ...]
     if not labels or len(set(labels)) < len(labels):
         raise InputError(f"schedulers must be one or more, each with a name of its own, not [{listed(labels, 20)}]")
     return tuple(entrants)
+
+
+def _labelled(spec: SchedulerLike) -> tuple[str | None, SchedulerLike]:
+    """Split "LABEL=NAME" at its last sign, so that a label may be "α=2". A file's own name may hold one too."""
+    if not isinstance(spec, str) or "=" not in spec or _is_in_a_file(spec):
+        return None, spec
+    cuts = [(spec[:i].strip(), spec[i + 1 :].strip()) for i, sign in enumerate(spec) if sign == "="]
+    label, name = next((cut for cut in cuts if _is_in_a_file(cut[1])), cuts[-1])
+    if not label or not name or not label.isprintable():
+        raise InputError(f"{spec!r:.80}: expected LABEL=SCHEDULER, with a label that can be printed")
+    return label, name
+
+
+def _is_in_a_file(spec: str) -> bool:
+    return Path(spec.rpartition(":")[0]).is_file()

@@ -130,6 +130,9 @@ class Store:
         # Earlier releases also digested the text of our own adapter for a policy, so compare what else that holds.
         if any(is_adapter(each.choice) for each in study.entrants) and self._same_entrants(stored, study):
             known["schedulers"] = identity["schedulers"]
+        # The digest has each label, but not which built-in scheduler stands behind it.
+        if any(each.choice.name != stored["schedulers"].get(each.label) for each in study.entrants if each.is_ours):
+            known["schedulers"] = ""
         if differing := [name for name in identity if known.get(name) != identity[name]]:
             raise InputError(
                 f"{self._folder}: holds another campaign (it differs in: {listed(differing)}); choose another folder"

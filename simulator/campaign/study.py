@@ -10,10 +10,10 @@ from typing import Any
 
 from simulator.api.bounds import UNPROVEN, bound_of, cell_bound_s
 from simulator.api.cycle import cycle_of
-from simulator.api.job import Job
+from simulator.api.job import Job, check_objective
 from simulator.api.simulate import QUIET, simulate_job
 from simulator.api.validate import replay
-from simulator.base.errors import InputError
+from simulator.base.errors import InputError, warn
 from simulator.base.interrupts import raise_if_interrupted
 from simulator.base.output import PathLike
 from simulator.base.seeds import realization_seed
@@ -22,6 +22,7 @@ from simulator.campaign import identity, repeats
 from simulator.campaign.entrants import Entrant, Schedulers, entrants_of
 from simulator.campaign.grid import grid_points
 from simulator.campaign.own_code import fingerprint
+from simulator.campaign.ranges import expanded
 from simulator.engine.books.audit import faults
 from simulator.engine.books.outcome import REPORTS
 from simulator.engine.books.schema import AGES
@@ -78,9 +79,7 @@ class Study:
         rates = {each.rate_in(blueprint) for each in self.entrants}
         if like_for_like and ("constant" in rates or len(rates) > 1):
             scenario = scenario.with_values({"run.like_for_like": True})
-        grid: dict[str, list[object]] = {
-            full_key(key): [values] if isinstance(values, str) else list(values) for key, values in vary.items()
-        }
+        grid = {full_key(key): expanded(key, values) for key, values in vary.items()}
         self.keys, self.points, self.seed = tuple(grid), grid_points(scenario, grid), blueprint.seed(seed)
         for point in self.points if "table" in rates else ():
             levels_of(point.blueprint.radio, "table")
@@ -89,7 +88,9 @@ class Study:
         if not provable and any(entrant.choice.source is None for entrant in self.entrants):
             raise InputError(UNPROVEN)
         self.simulated = simulate or not ideal
-        self.outcomes = _OUTCOME | (_METRICS if self.simulated else {}) | dict.fromkeys(REPORTS, "Int64")
+        self._check_objectives()
+        speed = {"throughput_bps": "float64"} if any(each.is_cycle for each in self.entrants) else {}
+        self.outcomes = _OUTCOME | (_METRICS if self.simulated else speed) | dict.fromkeys(REPORTS, "Int64")
         # Each realization has draws of its own, and they are the same at every grid point.
         self._draws_each = max(p.blueprint.conditions.frames.count * bool(p.blueprint.draws) for p in self.points)
         self.exports = False
@@ -97,6 +98,15 @@ class Study:
         warn_about(network := first.network(first.seed(None)))
         _require_repeatable(first, network)
         self.description = self._describe(blueprint_of(scenario), grid)
+
+    def _check_objectives(self) -> None:
+        """A cycle of one frame is solved for its objective. With more frames, it is run as a scheduler."""
+        cycle = next((each.choice for each in self.entrants if each.is_cycle), None)
+        for blueprint, _ in self.points:
+            if cycle is not None and blueprint.conditions.frames.count > 1:
+                check_objective(cycle, blueprint.settings.run.objective)
+        if cycle is None and any(blueprint.settings.run.objective != "demand" for blueprint, _ in self.points):
+            warn("run.objective has no effect without cycle among the schedulers")
 
     def _describe(self, blueprint: Blueprint, grid: Mapping[str, list[object]]) -> dict[str, Any]:
         parts = {
@@ -218,7 +228,7 @@ class Study:
             found, refused = bound_of(job)
             return {"length_s": found.lower_bound_s, "unserved_share": len(refused) / users, "violations": 0}
         if job.choice.name == "cycle" and job.choice.built_in and job.conditions.frames.count == 1:
-            found_cycle = cycle_of(job, "demand")
+            found_cycle = cycle_of(job)
             outcome = {"length_s": found_cycle.period_s, "slots": found_cycle.schedule.slot_count, "violations": 0}
             speed = {"throughput_bps": float(found_cycle.throughput_bps.sum())}
             return outcome | speed | _served(job.network, len(found_cycle.unserved))
@@ -246,8 +256,10 @@ class Study:
             ).summary
             violations, served = summary["violation_count"], served | {name: summary[name] for name in REPORTS}
         slots = int(rows["slot"][-1]) + 1 if len(rows) else 0
+        bits = float(job.network.demand_bits.sum() - job.network.demand_bits[list(refused)].sum())
         return {
             "length_s": length_s,
+            "throughput_bps": None if violations else bits / length_s if length_s else 0.0,
             "slots": slots,
             **served,
             "violations": violations,

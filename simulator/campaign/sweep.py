@@ -45,7 +45,7 @@ def sweep(
     The same call resumes an interrupted campaign, and one with more realizations extends it. It also
     tries again any rows that raised an error.
     `schedulers` is a list, or a mapping from labels; "bound" stands for the lower bound, and None for
-    the scenario's own scheduler.
+    the scenario's own scheduler. A value in `vary` may be a range: "0..40 dBm step 5" or "1..100 mW log 5".
     `progress` is called with the networks done and their total. `export` names one .npz or .mat file
     for the networks with their schedules, which replaces a different one only with `overwrite`.
     """

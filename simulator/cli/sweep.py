@@ -16,12 +16,18 @@ def sweep(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="Any schedulers, and 'bound'; the scenario's own if unset. NAME@constant picks a rate.",
+            help="Any schedulers, and 'bound'; the scenario's own if unset. NAME@constant picks a rate, "
+            "and LABEL=NAME gives a label.",
         ),
     ] = None,
     realizations: Annotated[int, typer.Option(metavar="N", help="How many networks for each grid point.")] = 100,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="A key and its values; repeat it for a grid.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help='A key and its values, or a range such as "0..40 dBm step 5" or "1..100 mW log 5"; '
+            "repeat it for a grid.",
+        ),
     ] = None,
     set_: options.Set = None,
     rate: options.Rate = None,
