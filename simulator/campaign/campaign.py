@@ -15,12 +15,15 @@ from simulator.campaign import statistics
 from simulator.campaign.reruns import Rerun, rerun
 from simulator.campaign.store import RESULTS, read_campaign_manifest
 from simulator.engine.books.outcome import REPORTS
+from simulator.scenario.overrides import key_path
 from simulator.storage.manifest import require
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+# The share of reports that are not delivered in their own frame. It has nothing to do with a HAP that goes dark.
+OUTAGE = "outage_probability"
 # Zero is a result like any other for these, so they are added up, never multiplied.
 _COUNTS = (
     "violations",
@@ -30,6 +33,7 @@ _COUNTS = (
     "late_frame_share",
     "unserved_share",
     "spilled_j",
+    OUTAGE,
     *REPORTS,
 )
 
@@ -74,6 +78,8 @@ class Campaign(Shown):
         `count` rows have a value, of which `zeros` are 0; `undefined` have none and `errors` raised.
         The geometric mean is of the values above zero, and is left out where zero is a result.
         `reports`, what became of them, and `brown_outs` are totals over the rows.
+        For the metric "outage_probability", `mean` is the share of all reports that were not delivered in their own
+        frame, and its interval is binomial.
         """
         import pandas as pd
 
@@ -87,7 +93,9 @@ class Campaign(Shown):
                     head
                     | _with_interval("median", statistics.estimate(values, np.median))
                     | _with_interval("geometric_mean", statistics.geometric(values[:0] if added else values))
-                    | _with_interval("mean", statistics.estimate(values, np.mean))
+                    | _with_interval(
+                        "mean", self._outage(group) if metric == OUTAGE else statistics.estimate(values, np.mean)
+                    )
                     | dict(zip(("top_share", "mean_dominated"), statistics.top_share(values), strict=True))
                     | {"unserved_share": group["unserved_share"].mean(), "count": len(values)}
                     | {"errors": errors, "invalid": int((group["violations"] > 0).sum())}
@@ -132,6 +140,12 @@ class Campaign(Shown):
         """
         return rerun_of(self, row).text
 
+    def _outage(self, rows: "pd.DataFrame") -> tuple[float, float, float]:
+        rows = rows[rows[OUTAGE].notna()]
+        value, low, high = statistics.binomial(missed_reports(rows).to_numpy(float), rows["reports"].to_numpy(float))
+        copies = rows[OUTAGE].nunique() == 1 and rows["point"].iloc[0] in repeated_points(self)
+        return (value, np.nan, np.nan) if copies else (value, low, high)
+
     def _without_empty_intervals(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """Copies of one network are one sample, and an interval of no width would claim certainty."""
         for low in [name for name in table.columns if name.endswith("_low")]:
@@ -142,15 +156,28 @@ class Campaign(Shown):
 
     def _groups(self, metric: str) -> list[tuple[dict[str, Any], "pd.DataFrame"]]:
         names = list(self.manifest["columns"])
-        metrics = names[names.index("length_s") : names.index("rate")]
+        metrics = names[names.index("length_s") : names.index("rate")] + [OUTAGE] * (REPORTS[0] in names)
+        if metric == OUTAGE and metric not in metrics:
+            raise InputError(f"{self.folder}: has no counts of reports, which {OUTAGE} needs; sweep into a new folder")
         if metric not in metrics:
             raise unknown("metric", metric, metrics)
         if self.results.empty:
             raise InputError(f"{self.folder}: has no finished realization yet; the same command resumes it")
         return [
             ({name: group[name].iloc[0] for name in ("point", *self.keys, "scheduler")}, group)
-            for _, group in self.results.groupby(["point", "scheduler"], sort=False)
+            for _, group in rows_with(self, metric).groupby(["point", "scheduler"], sort=False)
         ]
+
+
+def missed_reports(rows: "pd.DataFrame") -> "pd.Series[Any]":
+    """In each row of results or of a summary: the reports that were lost, late or still queued."""
+    return rows[list(REPORTS[1:])].astype(float).sum(axis=1, skipna=False)
+
+
+def rows_with(campaign: Campaign, metric: str) -> "pd.DataFrame":
+    """The results, with the metric as a column even if it is worked out from others."""
+    rows = campaign.results
+    return rows.assign(**{OUTAGE: missed_reports(rows) / rows["reports"].astype(float)}) if metric == OUTAGE else rows
 
 
 def rerun_of(campaign: Campaign, row: int) -> Rerun:
@@ -160,13 +187,17 @@ def rerun_of(campaign: Campaign, row: int) -> Rerun:
     values = [*campaign.manifest["changes"], *zip(campaign.keys, point_labels(campaign)[result["point"]], strict=True)]
     if "first_draw" in result:
         values.append(("links.first_draw", str(result["first_draw"])))
-    return rerun(campaign.manifest, result, values, solves_cycle(campaign, result))
+    return rerun(campaign.manifest, result, values, objective_of(campaign, result) is not None)
 
 
-def solves_cycle(campaign: Campaign, row: "pd.Series[Any]") -> bool:
-    """Whether a row holds the sustainable cycle itself, and not a run of the scheduler that follows it."""
-    frames = row.get("frames.count", campaign.manifest.get("scenario", {}).get("frames", {}).get("count", 1))
-    return bool(campaign.manifest["schedulers"][row["scheduler"]] == "cycle" and int(frames) == 1)
+def objective_of(campaign: Campaign, row: "pd.Series[Any]") -> str | None:
+    """For a row that holds the sustainable cycle itself, its objective. None for a run, a plan or a bound."""
+    keys = campaign.manifest.get("scenario", {})
+    varied = {".".join(key_path(key)): row[key] for key in campaign.keys}
+    frames = varied.get("frames.count", keys.get("frames", {}).get("count", 1))
+    if campaign.manifest["schedulers"][row["scheduler"]] != "cycle" or int(frames) > 1:
+        return None
+    return str(varied.get("run.objective", keys.get("run", {}).get("objective", "demand"))).strip(" \"'").lower()
 
 
 def is_added_up(campaign: Campaign, metric: str) -> bool:

@@ -1,4 +1,4 @@
-"""Estimates with bootstrap intervals, for lengths whose mean does not settle and counts that can be zero."""
+"""Estimates with intervals, for lengths whose mean does not settle, counts that can be zero, and probabilities."""
 
 import math
 from collections.abc import Callable
@@ -59,3 +59,30 @@ def top_share(values: Floats) -> tuple[float, bool]:
     count = math.ceil(len(values) / 100)
     share = float(np.sort(values)[-count:].sum() / values.sum())
     return share, share > max(0.15, 4 * count / len(values))
+
+
+def binomial(events: Floats, trials: Floats) -> tuple[float, float, float]:
+    """A probability p = Σ events / Σ trials and its 95% binomial interval, from the counts of R realizations.
+
+    The interval is Clopper and Pearson's: the 2.5% point of Beta(x, n − x + 1) and the 97.5% point of
+    Beta(x + 1, n − x), for x = n·p events in n trials. It has a width also where none or all are events.
+
+    Trials within a realization share its network, so they are worth fewer independent ones. As Korn and Graubard
+    propose, n is then the effective number, p(1 − p)/v·(z/t)², where v is p's variance as the realizations show it
+    and z and t are the 97.5% points of the normal and of Student's distribution. It is kept between R and Σ trials,
+    and is R where the realizations show no variance. With one trial in each, the interval is the exact one.
+    """
+    from scipy.special import betaincinv, ndtri, stdtrit
+
+    events, trials = events[trials > 0], trials[trials > 0]
+    if not len(trials):
+        return math.nan, math.nan, math.nan
+    realizations, total = len(trials), float(trials.sum())
+    p, n = float(events.sum()) / total, float(realizations)
+    if (squares := float(((events - p * trials) ** 2).sum())) > 1e-12:
+        variance = realizations / (realizations - 1) * squares / total**2
+        effective = p * (1 - p) / variance * (ndtri(0.975) / stdtrit(realizations - 1, 0.975)) ** 2
+        n = min(max(effective, realizations), total)
+    x = n * p
+    low = float(betaincinv(x, n - x + 1, 0.025)) if p > 0 else 0.0
+    return p, low, float(betaincinv(x + 1, n - x, 0.975)) if p < 1 else 1.0

@@ -8,12 +8,15 @@ from simulator.cli.shell import Answer
 
 
 def inspect(
+    context: typer.Context,
     folder: options.Folder,
     user: Annotated[str | None, typer.Option(metavar="ID", help="A run: this user's timeline and ledger.")] = None,
     row: Annotated[
         int | None, typer.Option(metavar="N", help="A campaign: the command that reruns this row, counted from 0.")
     ] = None,
-    metric: Annotated[str, typer.Option(metavar="COLUMN", help="A campaign: the column to sum up.")] = "length_s",
+    metric: Annotated[
+        str, typer.Option(metavar="COLUMN", help="A campaign: the column to sum up, or outage_probability.")
+    ] = "length_s",
     every: options.Every = False,
     as_json: options.Json = False,
 ) -> Answer:
@@ -45,6 +48,7 @@ def inspect(
     if row is not None:
         rerun = rerun_of(subject, row)
         return Answer(lambda: [rerun.text], lambda: {"command": rerun.command} if rerun.command else rerun._asdict())
+    asked = metric if options.was_given(context, "metric") else None
     return Answer(
-        lambda: for_terminal(campaign_sheets.overview(subject, metric)), lambda: campaign_sheets.data(subject, metric)
+        lambda: for_terminal(campaign_sheets.overview(subject, asked)), lambda: campaign_sheets.data(subject, asked)
     )

@@ -8,6 +8,7 @@ from simulator.cli.shell import Answer, announce_compiling
 
 
 def plot(
+    context: typer.Context,
     folder: options.Folder,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; DIR/plots if unset.")] = None,
     format_: Annotated[str, typer.Option("--format", metavar="F", help="png, pdf or svg.")] = "png",
@@ -18,11 +19,16 @@ def plot(
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin here, as in 2ms.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="End here.")] = None,
     conflicts: Annotated[bool, typer.Option("--conflicts", help="Draw the conflict graph on the map.")] = False,
-    metric: Annotated[str, typer.Option(metavar="COLUMN", help="A campaign: the column to draw.")] = "length_s",
+    metric: Annotated[
+        str, typer.Option(metavar="COLUMN", help="A campaign: the column to draw, or outage_probability.")
+    ] = "length_s",
+    statistic: Annotated[
+        str | None, typer.Option(metavar="S", help="A campaign's curves: median, mean or geometric_mean.")
+    ] = None,
     as_json: options.Json = False,
 ) -> Answer:
     """Draw the figures of a run or a campaign."""
-    from simulator.base.errors import unknown
+    from simulator.base.errors import InputError, unknown
     from simulator.base.units import parse_quantity
     from simulator.storage.run import Run
     from simulator.views import gallery
@@ -31,10 +37,14 @@ def plot(
     announce_compiling()
     subject = options.open_folder(folder)
     if isinstance(subject, Run):
+        if statistic is not None:
+            raise InputError(f"{folder}: is a run, and --statistic is for a campaign")
         window_s = (parse_quantity(start or 0, "time"), parse_quantity(end or subject.summary["elapsed_s"], "time"))
         figures = gallery.of_run(subject, user, axis, scale, window_s if start or end else None, conflicts)
     else:
-        figures = gallery.of_campaign(subject, metric, scale)
+        figures = gallery.of_campaign(
+            subject, metric if options.was_given(context, "metric") else None, scale, statistic
+        )
     names = [name.strip().lower() for name in only.split(",")] if only else list(figures)
     for name in set(names) - figures.keys():
         raise unknown("figure", name, figures)

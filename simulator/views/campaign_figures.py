@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from simulator.base.errors import InputError, unknown
+from simulator.base.errors import InputError, chosen, unknown
 from simulator.base.text import counted
-from simulator.campaign.campaign import Campaign, point_labels
+from simulator.campaign.campaign import OUTAGE, Campaign, point_labels, rows_with
 from simulator.views import style
-from simulator.views.campaign_sheets import symbol_of
+from simulator.views.campaign_metrics import THROUGHPUT, name_of, symbol_of, throughputs
 from simulator.views.style import COLOURS, MARKERS, literal, spans_decades
 
-_STATISTICS = {"median": "median", "geometric_mean": "geometric mean", "mean": "mean"}
+STATISTICS = {"median": "median", "geometric_mean": "geometric mean", "mean": "mean"}
 
 
 def curves(
@@ -25,14 +25,19 @@ def curves(
     statistic: str = "median",
     scale: str = "auto",
 ) -> Axes:
-    """A statistic against the varied key, with 95% bands. The legend gives the share of users left unserved."""
-    if statistic not in _STATISTICS:
-        raise unknown("statistic", statistic, _STATISTICS)
+    """A statistic against the varied key, with 95% bands. The legend gives the share of users left unserved.
+
+    The metric "outage_probability" has only one statistic, which is drawn on a log axis with binomial intervals.
+    """
+    if statistic not in STATISTICS:
+        raise unknown("statistic", statistic, STATISTICS)
     table = campaign.summary(metric)
-    ax = _bands(campaign, style.axes(ax), table, statistic)
+    if metric == OUTAGE:
+        return _outage(campaign, style.axes(ax), table, scale)
+    ax = _bands(campaign, style.axes(ax), table, statistic, metric)
     if _wants_log(scale, table[statistic].dropna()):
         ax.set_yscale("log")
-    style.label(ax.yaxis, f"{_STATISTICS[statistic]} {_name(metric)}", symbol_of(metric))
+    style.label(ax.yaxis, f"{STATISTICS[statistic]} {name_of(campaign, metric, table)}", symbol_of(metric))
     return ax
 
 
@@ -43,11 +48,15 @@ def ratios(
     table = campaign.ratios(baseline, metric)
     if table.empty:
         raise InputError("ratios need at least two schedulers")
-    ax = _bands(campaign, style.axes(ax), table, "ratio")
+    ax = _bands(campaign, style.axes(ax), table, "ratio", metric)
     ax.axhline(1, color="black", linewidth=0.7, zorder=1)
     if (table["ratio"] != 0).all() and np.ptp(np.log10([1, *table["ratio"].dropna()])) > 0.8:
         ax.set_yscale("log")
-    style.label(ax.yaxis, f"{_name(metric)} over {literal(table['baseline'].iloc[0])}'s", None)
+    style.label(
+        ax.yaxis,
+        f"{name_of(campaign, metric, campaign.summary(metric))} over {literal(table['baseline'].iloc[0])}'s",
+        None,
+    )
     return ax
 
 
@@ -64,11 +73,11 @@ def cdf(
     point = campaign.manifest["points"] // 2 if point is None else point
     if point not in range(campaign.manifest["points"]):
         raise InputError(f"grid points count from 0 to {campaign.manifest['points'] - 1}")
-    results = campaign.results[campaign.results["point"] == point]
+    results, summary = rows_with(campaign, metric).query(f"point == {point}"), summary[summary["point"] == point]
     for i, scheduler in enumerate(campaign.schedulers):
         values = np.sort(results[metric][results["scheduler"] == scheduler].dropna().to_numpy(float))
         picks = np.unique(np.linspace(0, len(values) - 1, 2000).astype(int)) if len(values) else np.zeros(0, int)
-        name = _legend(scheduler, summary[(summary["point"] == point) & (summary["scheduler"] == scheduler)])
+        name = _legend(campaign, metric, scheduler, summary[summary["scheduler"] == scheduler], summary)
         dashes = ("-", "--", "-.", ":")[i % 4]
         ax.step(
             values[picks],
@@ -84,9 +93,32 @@ def cdf(
     at = ", ".join(
         f"{_key_name(key)} {value}" for key, value in zip(campaign.keys, point_labels(campaign)[point], strict=True)
     )
-    style.label(ax.xaxis, _name(metric) + (f" at {at}".replace("$", r"\$") if at else ""), symbol_of(metric))
+    style.label(
+        ax.xaxis,
+        name_of(campaign, metric, summary) + (f" at {at}".replace("$", r"\$") if at else ""),
+        symbol_of(metric),
+    )
     ax.set(ylabel="share of realizations", ylim=(0, 1.02))
     style.legend(ax)
+    return ax
+
+
+def _outage(campaign: Campaign, ax: Axes, table: pd.DataFrame, scale: str) -> Axes:
+    """A log axis has no zero. Where no report was missed, a triangle marks the upper end of the interval."""
+    if chosen("scale", scale, ("auto", "linear", "log")) == "linear" or not (table[["mean", "mean_high"]] > 0).any(
+        axis=None
+    ):
+        _bands(campaign, ax, table, "mean", OUTAGE)
+        style.label(ax.yaxis, "outage probability", None)
+        return ax
+    none = table["mean"] == 0
+    shown = table.assign(mean=table["mean"].mask(none), at_most=table["mean_high"].where(none))
+    if none.any():
+        ax.scatter([], [], s=12, marker="v", linewidths=0, color="grey", label="none seen: upper limit")
+    _bands(campaign, ax, shown, "mean", OUTAGE)
+    ends = shown[["mean_low", "mean", "at_most"]].to_numpy(float)
+    floor = 10 ** np.floor(np.log10(0.7 * ends[ends > 0].min()))
+    ax.set(yscale="log", ylim=(floor, 1.2), ylabel="outage probability")
     return ax
 
 
@@ -95,17 +127,18 @@ def _wants_log(scale: str, values: "pd.Series[Any]") -> bool:
     return style.wants_log(scale, values) and (scale == "log" or bool((values != 0).all()))
 
 
-def _name(metric: str) -> str:
-    return (metric.rpartition("_")[0] if symbol_of(metric) else metric).replace("_", " ")
-
-
 def _key_name(key: str) -> str:
     return (key.partition(".")[2] or key).replace("_", " ").replace("hap", "HAP").replace("sinr", "SINR")
 
 
-def _legend(name: str, rows: pd.DataFrame) -> str:
+def _legend(campaign: Campaign, metric: str, name: str, rows: pd.DataFrame, table: pd.DataFrame) -> str:
+    """For the line of these rows, among those of the whole table."""
     low, high = (f"{100 * share:.1f}" for share in (rows["unserved_share"].min(), rows["unserved_share"].max()))
     notes = [f"{high if low == high else f'{low}–{high}'}% unserved"] if rows["unserved_share"].max() > 0 else []
+    if metric == OUTAGE:
+        notes = []  # the line itself shows who is unserved
+    elif metric == THROUGHPUT and len(throughputs(campaign, table)) > 1:
+        notes.insert(0, " or ".join(kind.name for kind in throughputs(campaign, rows)))
     if brown_outs := int(rows["brown_outs"].sum()):
         notes.append(counted(brown_outs, "brown-out"))
     if missing := int(rows.filter(["undefined", "errors", "left_out"]).to_numpy().sum()):
@@ -113,7 +146,7 @@ def _legend(name: str, rows: pd.DataFrame) -> str:
     return literal(name) + (f" ({', '.join(notes)})" if notes else "")
 
 
-def _bands(campaign: Campaign, ax: Axes, table: pd.DataFrame, column: str) -> Axes:
+def _bands(campaign: Campaign, ax: Axes, table: pd.DataFrame, column: str, metric: str) -> Axes:
     labels = list(campaign.manifest["vary"][campaign.keys[0]]) if campaign.keys else [""]
     lines = campaign.manifest["points"] // len(labels)
     places = _places(campaign, ax, table, labels, lines)
@@ -128,6 +161,8 @@ def _bands(campaign: Campaign, ax: Axes, table: pd.DataFrame, column: str) -> Ax
             ax.vlines(rows["x"], low, high, linewidth=1, **look)
         else:
             ax.fill_between(rows["x"], low, high, alpha=0.18, linewidth=0, **look)
+        if "at_most" in rows:
+            ax.scatter(rows["x"], rows["at_most"], s=12, marker="v", linewidths=0, **look)
         look |= {"marker": MARKERS[k % len(MARKERS)], "linestyle": ("-", "--", ":", "-.")[int(line) % 4]}  # type: ignore[call-overload]
         ax.plot(
             rows["x"],
@@ -136,7 +171,7 @@ def _bands(campaign: Campaign, ax: Axes, table: pd.DataFrame, column: str) -> Ax
             markerfacecolor="none",
             markeredgewidth=0.7,
             linewidth=0.9,
-            label=_legend(name, rows),
+            label=_legend(campaign, metric, name, rows, table),
             **look,
         )
     style.legend(ax)
@@ -148,7 +183,9 @@ def _places(campaign: Campaign, ax: Axes, table: pd.DataFrame, labels: list[str]
     places = np.arange(len(labels), dtype=float)
     if campaign.keys and campaign.manifest["columns"][campaign.keys[0]] != "str":
         places = table[campaign.keys[0]].groupby(table["point"] // lines).first().to_numpy(float)
-        if places.min() > 0 and spans_decades(places):
+        # Powers that were typed in dBm are held in watts, and belong at even distances however narrow their range.
+        in_db = all(label.lower().endswith(("dbm", "dbw")) for label in labels)
+        if places.min() > 0 and (in_db or spans_decades(places)):
             ax.set_xscale("log")
             ax.xaxis.set_minor_locator(NullLocator())
     units = {label.partition(" ")[2] for label in labels}

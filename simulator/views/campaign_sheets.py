@@ -8,16 +8,20 @@ import pandas as pd
 from simulator.base.text import counted
 from simulator.base.units import show
 from simulator.campaign import repeats
-from simulator.campaign.campaign import Campaign, is_added_up, point_labels, repeated_points
+from simulator.campaign.campaign import (
+    OUTAGE,
+    Campaign,
+    is_added_up,
+    missed_reports,
+    objective_of,
+    point_labels,
+    repeated_points,
+)
+from simulator.views.campaign_metrics import THROUGHPUT, name_of, symbol_of, throughputs, usual_metric
 from simulator.views.campaign_verdict import outcomes_sheet, verdict, verdict_data
 from simulator.views.sheets import Format, Sheet, percent, records
 
-_SYMBOLS = {"s": "s", "j": "J", "bps": "bit/s"}
 _EQUAL_ROWS = "Where all realizations gave the same rows, as the same network does, there is no interval."
-
-
-def symbol_of(metric: str) -> str | None:
-    return _SYMBOLS.get(metric.rpartition("_")[2])
 
 
 def title(campaign: Campaign) -> str:
@@ -37,12 +41,13 @@ def _estimate(row: dict[str, Any], name: str, form: Format) -> str:
     return form(row[name]) + ("" if low is None or form(low) == form(high) else f" [{form(low)}, {form(high)}]")
 
 
-def overview(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Sheet]:
+def overview(campaign: Campaign, metric: str | None = None) -> Iterator[str | Sheet]:
     parts = list(details(campaign, metric))
     yield from (title(campaign), f"Verdict: {verdict(campaign)[0]}", *parts)
 
 
-def details(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Sheet]:
+def details(campaign: Campaign, metric: str | None = None) -> Iterator[str | Sheet]:
+    metric = metric or usual_metric(campaign)
     symbol = symbol_of(metric)
     form: Format = (lambda value: show(value, symbol)) if symbol else _plain
     summary, ratios = campaign.summary(metric), campaign.ratios(metric=metric)
@@ -74,7 +79,15 @@ def details(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Shee
             "median": cell("median_ratio", ratio),
             "smaller in": cell("smaller_share", percent),
         }
-    yield table(f"{metric}, with 95% intervals", summary, alone | {"unserved": cell("unserved_share", percent)})
+    heading = f"{metric}, with 95% intervals"
+    if metric == OUTAGE:
+        heading, summary = f"{metric}, with 95% binomial intervals", summary.assign(missed=missed_reports(summary))
+        alone = {"probability": cell("mean"), "missed": cell("missed"), "of reports": cell("reports")}
+    elif metric == THROUGHPUT:
+        # Throughput has no heavy tail, so its mean deserves an interval, and is what the field reports.
+        alone["mean"] = cell("mean")
+        alone["which"] = lambda row: name_of(campaign, metric, pd.DataFrame([row]))
+    yield table(heading, summary, alone | {"unserved": cell("unserved_share", percent)})
     if len(ratios):
         heading = f"Ratio to {ratios['baseline'].iloc[0]} on the same networks"
         yield table(heading, ratios, paired | {"pairs": cell("count", str)})
@@ -89,6 +102,12 @@ def details(campaign: Campaign, metric: str = "length_s") -> Iterator[str | Shee
 
 def _cautions(campaign: Campaign, summary: pd.DataFrame, metric: str) -> Iterator[str]:
     results = campaign.results
+    for kind in throughputs(campaign, summary) if metric == THROUGHPUT else ():
+        yield f"The {kind.name} is {kind.meaning}."
+    if metric == OUTAGE:
+        yield "The outage probability is the share of reports that are not delivered in their own frame."
+        if any(objective_of(campaign, row) for _, row in summary.iterrows()):
+            yield "A cycle of one frame has no deadline: it misses only the users whom no period could serve."
     if repeated := repeated_points(campaign):
         text = repeats.note(len(repeated), campaign.manifest["points"])
         yield f"{text[0].upper()}{text[1:]}." if "one_network" in campaign.manifest else _EQUAL_ROWS
@@ -130,7 +149,8 @@ def _remedy(campaign: Campaign) -> str:
     return " ".join(advice) or "Compare --metric unserved_share."
 
 
-def data(campaign: Campaign, metric: str = "length_s") -> dict[str, Any]:
+def data(campaign: Campaign, metric: str | None = None) -> dict[str, Any]:
+    metric = metric or usual_metric(campaign)
     summary = campaign.summary(metric)
     return {
         "folder": str(campaign.folder),
@@ -139,6 +159,7 @@ def data(campaign: Campaign, metric: str = "length_s") -> dict[str, Any]:
         "errors": int(summary["errors"].sum()),
         "invalid": int(summary["invalid"].sum()),
         **verdict_data(campaign),
+        "metric": metric,
         "summary": records(summary),
         "ratios": records(campaign.ratios(metric=metric)),
     }

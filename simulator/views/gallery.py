@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.api.bounds import conflict_graph
-from simulator.base.errors import warn
+from simulator.base.errors import chosen, warn
+from simulator.campaign.campaign import Campaign
 from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_figures, network_figures, run_figures
+from simulator.views.campaign_metrics import usual_metric
 from simulator.views.style import Drawing
-
-if TYPE_CHECKING:
-    from simulator.campaign.campaign import Campaign
 
 
 def of_run(
@@ -44,9 +42,13 @@ def of_run(
     return figures
 
 
-def of_campaign(campaign: "Campaign", metric: str = "length_s", scale: str = "auto") -> dict[str, Drawing]:
+def of_campaign(
+    campaign: Campaign, metric: str | None = None, scale: str = "auto", statistic: str | None = None
+) -> dict[str, Drawing]:
+    metric = metric or usual_metric(campaign)
     # A share or a count often has a median of 0 or 1 at every point, which shows nothing.
-    statistic = "median" if metric.endswith(("_s", "_j", "_bps")) and metric != "spilled_j" else "mean"
+    has_median = metric.endswith(("_s", "_j", "_bps")) and metric != "spilled_j"
+    statistic = chosen("statistic", statistic or ("median" if has_median else "mean"), campaign_figures.STATISTICS)
     figures: dict[str, Drawing] = {
         "curves": lambda ax: campaign_figures.curves(campaign, ax, metric=metric, statistic=statistic, scale=scale),
         "cdf": lambda ax: campaign_figures.cdf(campaign, ax, metric=metric, scale=scale),
