@@ -178,8 +178,6 @@ def _starved_end_s(links: Links, programme: _Programme, index: int, step: int, t
     if time_s + low_s >= limit_s:
         return math.inf
     members = links.members[: _gather(links, programme, programme.candidates[index]["mask"])]
-    if len(members) == 1:
-        return time_s + span_s(links, members, time_s, 0.0, math.inf)
     return time_s + span_s(links, members, time_s, low_s, min(limit_s - time_s, lengths_s[step] * 1.000001))
 
 
