@@ -11,8 +11,13 @@ from scipy.optimize import linprog
 import simulator
 from benchmarks.families import fresh
 from simulator.model.conditions import Conditions
+from simulator.model.network import receiver_of
+from simulator.scheduling.cycle.master import Prices
+from simulator.scheduling.cycle.powers import new_senders
+from simulator.scheduling.cycle.pricing import climb_continuous, climb_discrete, new_listeners
+from simulator.scheduling.cycle.problem import no_modes, pose
 from simulator.scheduling.state import part_of, planning_state
-from tests.receivers import Filters, filtered
+from tests.receivers import filtered
 from tests.support import CYCLES, LEVELS, ON_TIME, SCHEDULERS, TABLED
 
 
@@ -30,7 +35,7 @@ def tight(cells, users_per_cell):
 
 @functools.cache
 def shares(network):
-    return Filters().shares(*network.uplink_gain.shape)
+    return receiver_of(network).shares(*network.uplink_gain.shape)
 
 
 def least_powers_w(network, users, sinr, haps=None, noise_w=None):
@@ -192,6 +197,47 @@ def test_a_continuous_rate_cycle_is_just_below_the_lp_over_a_grid_of_rates(roami
     period_s = period_over_every_mode_s(network, roaming, np.arange(1, 29) * 0.5e6)
     found = simulator.cycle(simulator.load_scenario(network, {"roaming": roaming}))
     assert 0.9 * period_s < found.period_s <= period_s
+
+
+def one_turn(rate, seed):
+    """A mode in which HAPs 1 and 2 hear a user each, and prices at which HAP 0 is to pick one of its four."""
+    network, rng = filtered(tight(3, 4), seed), np.random.default_rng(seed)
+    problem = pose(planning_state(network, rate, Conditions()), None)[0]
+    modes = no_modes(1, 3, True)
+    modes.user[0, 1:], modes.power_w[0, 1:], modes.rate_bps[0, 1:] = (4, 8), 1e-6, 2e6
+    return network, problem, modes, Prices(rng.uniform(1e-6, 1.2e-6, 12), rng.uniform(1e5, 2e5, 12), np.zeros((2, 1)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_at_constant_rate_a_hap_picks_the_user_who_adds_most_value(seed):
+    network, problem, modes, prices = one_turn("constant", seed)
+
+    def value(users):
+        power_w = least_powers_w(network, users, 3.0)
+        return -math.inf if power_w is None else (2e6 * prices.bit[users] - prices.joule[users] * power_w).sum()
+
+    best = max(value([*own, 4, 8]) for own in ([], [0], [1], [2], [3]))
+    assert climb_discrete(problem, prices, new_senders(problem), modes, 0, np.array([0])) == pytest.approx(best, 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("others_count", [False, True])
+def test_at_continuous_rate_a_hap_picks_the_best_power_and_where_nobody_is_harmed_the_best_user(seed, others_count):
+    network, problem, modes, prices = one_turn("continuous", seed)
+    prices.bit[4:] *= 0.2 * others_count
+
+    def value(user, own_w):
+        users, power_w = np.array([user, 4, 8]), np.array([own_w, 1e-6, 1e-6])
+        heard_w = power_w[:, None] * shares(network)[users[:, None], users, range(3)] * network.uplink_gain[users]
+        sinr = np.diag(heard_w) / (network.noise_w + heard_w.sum(axis=0) - np.diag(heard_w))
+        return (prices.bit[users] * 1e6 * np.log2(1 + sinr) - prices.joule[users] * power_w).sum()
+
+    range_w = np.repeat([[0.0], [1e-4]], 12, axis=1)
+    found = climb_continuous(problem, prices, range_w, new_listeners(problem), modes, 0, np.array([0]))
+    user, power_w = modes.user[0, 0], modes.power_w[0, 0]
+    assert found == pytest.approx(value(user, power_w), rel=1e-9)
+    rivals = itertools.product([user] if others_count else range(4), np.geomspace(1e-8, 1e-4, 150))
+    assert found == pytest.approx(max(itertools.starmap(value, rivals)), rel=1e-3)
 
 
 REPLAYED = [
