@@ -231,7 +231,11 @@ class Study:
             found_cycle = cycle_of(job)
             outcome = {"length_s": found_cycle.period_s, "slots": found_cycle.schedule.slot_count, "violations": 0}
             speed = {"throughput_bps": float(found_cycle.throughput_bps.sum())}
-            return outcome | speed | _served(job.network, len(found_cycle.unserved))
+            return (
+                outcome
+                | speed
+                | _served(job.network, [job.network.user_index(each.user) for each in found_cycle.unserved])
+            )
         plans = isinstance(job.choice.source, type) and issubclass(job.choice.source, Planner)
         if self.simulated or not plans or job.rate == "table":
             run = simulate_job(job, replace(QUIET, traces=self.exports))
@@ -248,7 +252,7 @@ class Study:
         assert isinstance(planner, Planner)
         rows, refused = plan_ahead(job.network, planner, job.rate, job.conditions)
         violations, length_s = faults(job.network, job.rate, rows, refused, TOLERANCE)
-        served = _served(job.network, len(refused))
+        served = _served(job.network, list(refused))
         if violations or not math.isfinite(length_s):
             # The audit only screens, and the engine decides.
             summary = replay(
@@ -293,10 +297,11 @@ def _objects(blueprint: Blueprint, entrants: Iterable[Entrant]) -> dict[str, lis
     }
 
 
-def _served(network: Network, unserved: int) -> dict[str, float]:
-    """For a plan that delivers the demand of every user but so many."""
-    counts = dict.fromkeys(REPORTS, 0) | {"reports": int((network.demand_bits > 0).sum()), "reports_lost": unserved}
-    return counts | {"unserved_share": unserved / len(network.cell)}
+def _served(network: Network, unserved: list[int]) -> dict[str, float]:
+    """For a plan that serves every user but these. For the sum throughput, they may include one without a demand."""
+    reports = network.demand_bits > 0
+    counts = dict.fromkeys(REPORTS, 0) | {"reports": int(reports.sum()), "reports_lost": int(reports[unserved].sum())}
+    return counts | {"unserved_share": len(unserved) / len(network.cell)}
 
 
 def _fresh(choice: Choice) -> Choice:
