@@ -79,7 +79,7 @@ def engine():
     # In turns, so that all three meet the same machine.
     jobs = bare_timeouts, replay(10), replay(100)
     bare_s, small_s, large_s = np.min([[best_s(job, 1) for job in jobs] for _ in range(7)], axis=0) / TRANSMISSIONS
-    yield "one transmission, in bare SimPy timeouts", seconds(small_s), seconds(bare_s), small_s / bare_s, "≤", 50
+    yield "one transmission, in bare SimPy timeouts", seconds(small_s), seconds(bare_s), small_s / bare_s, "≤", 30
     yield "one transmission at 500 users, over 50", seconds(large_s), seconds(small_s), large_s / small_s, "≤", 2
 
 

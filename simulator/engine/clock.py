@@ -31,14 +31,16 @@ def typed(seconds: float) -> Fraction:
 
 
 class Alarm(simpy.Event):
-    """A timeout with a rank among simultaneous events."""
+    """A timeout at a tick, with a rank among simultaneous events."""
 
-    def __init__(self, env: simpy.Environment, delay: int, rank: EventPriority) -> None:
+    _ok = True
+    _value = None
+
+    def __init__(self, env: "Clock", tick: int, rank: EventPriority) -> None:
         self.env = env
         self.callbacks = []
-        self._ok = True
-        self._value = None
-        env.schedule(self, rank, delay)
+        # As `env.schedule` does, which would turn the tick into a delay and back.
+        heapq.heappush(env._queue, (tick, rank, next(env._eid), self))  # noqa: SLF001
 
 
 class Clock(simpy.Environment):
@@ -50,7 +52,7 @@ class Clock(simpy.Environment):
 
     def at(self, tick: int, rank: EventPriority) -> Alarm:
         """An alarm at that tick, or now if it has passed."""
-        return Alarm(self, max(0, tick - self._now), rank)
+        return Alarm(self, tick if tick > self._now else self._now, rank)
 
     def forget_abandoned(self) -> None:
         """Drop alarms that nobody waits for any more; far-off ones would pile up in a long run."""

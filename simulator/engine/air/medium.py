@@ -15,28 +15,26 @@ from simulator.engine.nodes.burst import Burst
 from simulator.model.network import Network, coupling_of
 from simulator.model.radio import levels_of
 
+_ORDERED = [
+    ("user", np.int64),
+    ("hap", np.int64),
+    ("port", np.int64),  # of the receiver, where it is decoded
+    ("power_w", np.float64),
+    ("least_sinr", np.float64),  # γ less the tolerance, or `_NO_THRESHOLD` at continuous rate
+    ("scale_bps", np.float64),  # the rate r, or W/ln 2 at continuous rate
+]
+# As in `Burst`.
+_MEASURED = [
+    ("worst_sinr", np.float64),
+    ("bits", np.float64),
+    ("innocent_bits", np.float64),
+    ("first_fade_s", np.float64),
+    ("culprit", np.int64),
+    ("shares_hap", np.bool_),
+]
 # A seat is the record of one transmission while it is on the air. A free seat has no power.
-SEAT = np.dtype(
-    [
-        ("user", np.int64),
-        ("hap", np.int64),
-        ("port", np.int64),  # of the receiver, where it is decoded
-        ("power_w", np.float64),
-        ("least_sinr", np.float64),  # γ less the tolerance, or `_NO_THRESHOLD` at continuous rate
-        ("scale_bps", np.float64),  # the rate r, or W/ln 2 at continuous rate
-        # What has been measured so far, as in `Burst`.
-        ("worst_sinr", np.float64),
-        ("bits", np.float64),
-        ("innocent_bits", np.float64),
-        ("first_fade_s", np.float64),
-        ("culprit", np.int64),
-        ("shares_hap", np.bool_),
-    ],
-    align=True,
-)
+SEAT = np.dtype(_ORDERED + _MEASURED, align=True)
 _NO_THRESHOLD = -1.0
-_NOTHING_MEASURED = (math.inf, 0.0, 0.0, -1.0, -1, False)
-_MEASURED = slice(-len(_NOTHING_MEASURED), None)
 
 
 class Medium:
@@ -49,8 +47,7 @@ class Medium:
         self._sinr_of = dict(radio.rates if rate == "table" else self._levels)
         self._gap, self._max_power_w = radio.sinr_gap, radio.max_power_w * (1 + tolerance)
         self._paused = False
-        self._seats: Records = np.zeros(len(network.hap_ids), SEAT)
-        self._powers_w = self._seats["power_w"]
+        self._keep(np.zeros(len(network.hap_ids), SEAT))
         # Only the first `_used` seats have been taken since the air was last empty, and `_free` are those given back.
         self._free: list[int] = []
         self._used = self._since = 0
@@ -80,8 +77,7 @@ class Medium:
             seat = self._used
             self._used += 1
             if seat == len(self._seats):
-                self._seats = np.concatenate([self._seats, self._seats], dtype=SEAT)
-                self._powers_w = self._seats["power_w"]
+                self._keep(np.concatenate([self._seats, self._seats], dtype=SEAT))
         user, hap, power_w = burst.user, burst.hap, burst.power_w
         port = self._port.item(user, hap)
         burst.seat, burst.snr = seat, power_w * self._gain.item(port, user) / self._noise_w.item(hap)
@@ -90,7 +86,7 @@ class Medium:
             scale_bps = burst.rate_bps or self._levels[0][0]
             burst.needed_sinr = self._sinr_of[scale_bps]
             least_sinr = burst.needed_sinr * self._lenience
-        self._seats[seat] = (user, hap, port, power_w, least_sinr, scale_bps, *_NOTHING_MEASURED)
+        self._seats[seat] = (user, hap, port, power_w, least_sinr, scale_bps, math.inf, 0.0, 0.0, -1.0, -1, False)
         self.in_cell[hap].append(burst)
 
     def leave(self, burst: Burst, now: int) -> None:
@@ -105,7 +101,7 @@ class Medium:
             burst.first_fade_s,
             burst.culprit,
             burst.shares_hap,
-        ) = self._seats.item(seat)[_MEASURED]
+        ) = self._measured.item(seat)
         if burst.worst_sinr == math.inf:
             burst.worst_sinr = burst.snr
         if self._levels and not burst.rate_bps:
@@ -116,6 +112,11 @@ class Medium:
         if len(self._free) == self._used:
             self._free.clear()
             self._used = 0
+
+    def _keep(self, seats: Records) -> None:
+        """Take these seats. Views of their fields are made once, because that costs more than using one."""
+        self._seats, self._powers_w = seats, seats["power_w"]
+        self._measured: Records = seats[[name for name, _ in _MEASURED]]
 
     def _choose_rate(self, burst: Burst) -> None:
         """One that stated no rate was counted at the slowest. It gets the fastest that its worst SINR allows."""

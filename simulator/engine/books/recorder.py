@@ -1,8 +1,9 @@
 """Collecting a run's tables and its summary. Nothing here changes the run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from simulator.model.schedule import Unserved
 # The summary quotes this many violations and unserved users; the tables hold them all.
 QUOTED = 100
 Rows = dict[str, list[Any]]
+_END = attrgetter("end")
 
 
 class Recorder:
@@ -91,7 +93,7 @@ class Recorder:
         self._quote("violations", sorted(self._violations, key=lambda v: (v.time_s, v.caused_by is not None)))
         self._quote("unserved", [Unserved(ids[user], reason, frame) for user, reason in sorted(unserved.items())])
         self._violations.clear()
-        slots, length_s = self._transmissions(frame, start, bursts)
+        slots, length_s = self._slots(frame, start, bursts)
         total = metrics.summed(users)
         step = metrics.change(self._total, total)
         shares = [
@@ -99,7 +101,7 @@ class Recorder:
             for old, new in zip(self._users, users, strict=True)
             if (due_bits := old.queued_bits + (new.offered_bits - old.offered_bits))
         ]
-        failures = sum(not burst.delivered for burst in bursts)
+        failures = len([burst for burst in bursts if not burst.delivered])
         head = (frame, start * TICK_S, length_s, slots, failures, metrics.fairness(shares))
         self.rows["frames"].append((*head, *metrics.common(step, (end - start) * TICK_S), least_misses))
         summary["least_misses"] += least_misses
@@ -157,42 +159,62 @@ class Recorder:
         quoted.extend(item._asdict() for item in found[: QUOTED - len(quoted)])
         self._summary[table.removesuffix("s") + "_count"] += len(found)
 
-    def _transmissions(self, frame: int, frame_start: int, bursts: list[Burst]) -> tuple[int, float]:
+    def _slots(self, frame: int, frame_start: int, bursts: list[Burst]) -> tuple[int, float]:
         """Write a frame's transmissions and slots; return the number of slots and the frame's length."""
-        summary, ids, frame_start_s = self._summary, self._network.user_ids, frame_start * TICK_S
-        haps = self._network.hap_ids
-        by_slot: dict[int, list[Burst]] = {}
+        by_slot: dict[int, list[Burst]] = defaultdict(list)
         for burst in bursts:
-            by_slot.setdefault(burst.slot, []).append(burst)
-        rows, slot_rows, busy_until = [], [], frame_start
+            by_slot[burst.slot].append(burst)
+        frame_start_s, busy_until = frame_start * TICK_S, frame_start
         for slot, members in by_slot.items():
-            first = members[0]
-            end, end_s, least_db, least_j = 0, 0.0, math.inf, math.inf
-            for b in members:
-                user, sinr_db, margin_j = ids[b.user], decibels(b.worst_sinr), b.margin_j
-                if abs(margin_j) < 1e-12 * b.power_w * b.duration_s:
-                    margin_j = 0.0  # rounding of a plan to end at exactly zero
-                if b.end > end:
-                    end, end_s = b.end, b.start_s + b.duration_s
-                if sinr_db < least_db:
-                    least_db = sinr_db
-                    if sinr_db < summary["worst_sinr_db"]:
-                        summary["worst_sinr_db"], summary["worst_sinr_user"] = sinr_db, user
-                if margin_j < least_j:
-                    least_j = margin_j
-                # Of all who end empty the first is named, not the one whom rounding left emptiest.
-                plain_j = 0.0 if 0 < margin_j < 1e-7 * b.power_w * b.duration_s else margin_j
-                if plain_j < summary["worst_energy_margin_j"]:
-                    summary["worst_energy_margin_j"], summary["worst_energy_margin_user"] = plain_j, user
-                rate_bps = b.rate_bps or (b.bits / b.sent_s if b.sent_s else 0.0)
-                ordered = slot, user, b.start_s, b.duration_s, b.power_w, frame, sinr_db, margin_j, b.bits
-                heard = decibels(b.snr), b.sent_s, b.delivered, frame_start_s, b.payload_bits
-                rows.append((*ordered, *heard, int(b.radiate), haps[b.hap], rate_bps))
-            duration_s, wait_s = (end - first.start) * TICK_S, max(0, first.start - busy_until) * TICK_S
-            slot_rows.append((slot, frame, first.start_s, duration_s, wait_s, len(members), least_db, least_j))
-            if end > busy_until:
-                busy_until, summary["length_s"] = end, end_s
-        if self._traces:
-            self.rows["transmissions"].extend(rows)
-            self.rows["slots"].extend(slot_rows)
+            least_db, least_j = self._transmissions(members, frame, frame_start_s)
+            first, last = members[0], max(members, key=_END)
+            if self._traces:
+                duration_s, wait_s = (last.end - first.start) * TICK_S, max(0, first.start - busy_until) * TICK_S
+                row = slot, frame, first.start_s, duration_s, wait_s, len(members), least_db, least_j
+                self.rows["slots"].append(row)
+            if last.end > busy_until:
+                busy_until, self._summary["length_s"] = last.end, last.start_s + last.duration_s
         return len(by_slot), (busy_until - frame_start) * TICK_S
+
+    def _transmissions(self, members: list[Burst], frame: int, frame_start_s: float) -> tuple[float, float]:
+        """Write one slot's transmissions; return their least SINR, in dB, and their least energy margin."""
+        summary, ids, haps = self._summary, self._network.user_ids, self._network.hap_ids
+        rows = self.rows["transmissions"] if self._traces else None
+        least_db = least_j = math.inf
+        for b in members:
+            user, sinr_db, margin_j = ids[b.user], decibels(b.worst_sinr), b.margin_j
+            if abs(margin_j) < 1e-12 * b.power_w * b.duration_s:
+                margin_j = 0.0  # rounding of a plan to end at exactly zero
+            if sinr_db < least_db:
+                least_db = sinr_db
+                if sinr_db < summary["worst_sinr_db"]:
+                    summary["worst_sinr_db"], summary["worst_sinr_user"] = sinr_db, user
+            if margin_j < least_j:
+                least_j = margin_j
+            # Of all who end empty the first is named, not the one whom rounding left emptiest.
+            plain_j = 0.0 if 0.0 < margin_j < 1e-7 * b.power_w * b.duration_s else margin_j
+            if plain_j < summary["worst_energy_margin_j"]:
+                summary["worst_energy_margin_j"], summary["worst_energy_margin_user"] = plain_j, user
+            if rows is not None:
+                rows.append(
+                    (
+                        b.slot,
+                        user,
+                        b.start_s,
+                        b.duration_s,
+                        b.power_w,
+                        frame,
+                        sinr_db,
+                        margin_j,
+                        b.bits,
+                        decibels(b.snr),
+                        b.sent_s,
+                        b.delivered,
+                        frame_start_s,
+                        b.payload_bits,
+                        1 if b.radiate else 0,
+                        haps[b.hap],
+                        b.rate_bps or (b.bits / b.sent_s if b.sent_s else 0.0),
+                    )
+                )
+        return least_db, least_j

@@ -178,6 +178,7 @@ def _starts(
     the clock. Whatever follows a transmission that was put off still follows it. With `close_gaps`, a
     gap in the last digits is none, so that the HAPs do not end a pause for it.
     """
+    # A heap of those on the air: the stated end, the duration, and the tick of the real end.
     ending: list[tuple[float, float, int]] = []
     for start_s, members in itertools.groupby(bursts, attrgetter("start_s")):
         group = list(members)
@@ -191,10 +192,11 @@ def _starts(
                 earliest = max(earliest, end)
             else:
                 still_on.append(entry)
-        if not (close_gaps and (_stated(start_s) - earliest) * TICK_S <= digits_s):
-            earliest = max(earliest, _stated(start_s))
-        start = earliest
-        still_on += [(start_s + span_s, span_s, start + ticks(span_s)) for span_s in durations_s]
+        stated = _stated(start_s)
+        if stated > earliest and not (close_gaps and (stated - earliest) * TICK_S <= digits_s):
+            earliest = stated
         for entry in still_on:
             heapq.heappush(ending, entry)
-        yield start, group
+        for span_s in durations_s:
+            heapq.heappush(ending, (start_s + span_s, span_s, earliest + ticks(span_s)))
+        yield earliest, group

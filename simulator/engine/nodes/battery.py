@@ -27,13 +27,13 @@ class Battery:
 
     def settle(self, now: int, exactly_j: float | None = None) -> None:
         """Book the time since the last call. `exactly_j` is a threshold computed to be reached now."""
-        elapsed_s = (now - self._since) * TICK_S
-        if not elapsed_s and exactly_j is None:
+        if now == self._since and exactly_j is None:
             return
-        net_w = self.harvest_w - self.load_w
+        harvest_w, load_w, elapsed_s = self.harvest_w, self.load_w, (now - self._since) * TICK_S
+        net_w = harvest_w - load_w
         level_j = self.level_j + net_w * elapsed_s
-        self.harvested_j += self.harvest_w * elapsed_s
-        self.spent_j += self.load_w * elapsed_s
+        self.harvested_j += harvest_w * elapsed_s
+        self.spent_j += load_w * elapsed_s
         if exactly_j is not None:
             level_j = exactly_j
         elif level_j > self.capacity_j:

@@ -78,7 +78,7 @@ class Queue:
         batches = self._batches
         while batches and bits > 0:
             arrived, size = batches[0]
-            taken = min(bits, size)
+            taken = size if size < bits else bits
             if size - taken <= tolerance * size:
                 taken = size
                 batches.popleft()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Sequence
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
@@ -59,11 +60,14 @@ class User:
         self._idle_w = hardware.idle_drain_w
         self._orders: list[Burst] = []
         self._sending: list[Burst] = []
+        self._sending_w = 0.0  # the drain, while it sends
+        # The ticks of its next alarm, and of its battery's next crossing of a threshold.
         self._due: int | None = None
         self._crossing: int | None = None
         # The end of a pause, for a user who has reached its turn-off level just then and awaits the harvest.
         self._reprieve: int | None = None
         self._awake = True
+        self._bell: simpy.Event
         self._process = self._clock.process(self._live())
 
     @property
@@ -119,50 +123,74 @@ class User:
                 self._process.interrupt()
 
     def _live(self) -> Generator[simpy.Event, None, None]:
-        clock = self._clock
+        """Each time that it wakes: catch up with what has happened, obey new orders, and set the next alarm."""
+        clock, battery, orders, sending = self._clock, self.battery, self._orders, self._sending
         while True:
             now = clock.now
             self._awake = True
-            self._act(now)
-            self._look_ahead(now)
-            self._awake = False
-            rank = STOP if self._reprieve is None else LAST
-            self._bell: simpy.Event = simpy.Event(clock) if self._due is None else Alarm(clock, self._due - now, rank)
+            if self._crossing == now:
+                self._cross_threshold(now)
+            else:
+                battery.settle(now)
+                if sending:
+                    self._end_transmissions(now, empty=False)
+                self._reprieve = None
+            if orders:
+                self._obey(now)
+            self._crossing = None
+            due = self._look_ahead(now) if self.on else self._await_recovery(now)
+            self._due, self._awake = due, False
+            if due is None:
+                self._bell = simpy.Event(clock)
+            else:
+                self._bell = Alarm(clock, due, STOP if self._reprieve is None else LAST)
             try:  # noqa: SIM105 (suppress costs a microsecond per event)
                 yield self._bell
             except simpy.Interrupt:
                 pass
 
-    def _act(self, now: int) -> None:
-        hardware = self.hardware
-        crossed = self._crossing == now
-        threshold_j = self.battery.floor_j if self.on else hardware.turn_on_j
+    def _cross_threshold(self, now: int) -> None:
+        """Its battery has reached the level at which it turns off, or on."""
+        threshold_j = self.battery.floor_j if self.on else self.hardware.turn_on_j
         # One that turns on because its harvest grew may stand above the threshold already.
-        self.battery.settle(now, threshold_j if crossed and (self.on or self._rising) else None)
-        asleep = self.on and all(burst.end <= now for burst in self._sending) if crossed else False
-        for burst in self._sending[:]:
+        self.battery.settle(now, threshold_j if self.on or self._rising else None)
+        asleep = self.on and all(burst.end <= now for burst in self._sending)
+        self._end_transmissions(now, empty=True)
+        self._reprieve = self._charges_again_at() if asleep else None
+        if self._reprieve is not None:
+            return
+        if self.on:
+            self.on = False
+            self._monitor.turned_off(self._index, now)
+        elif self._can_stay_on():
+            self._turn_on(now)
+
+    def _turn_on(self, now: int) -> None:
+        self.on = True
+        self._monitor.turned_on(self._index, now)
+
+    def _end_transmissions(self, now: int, empty: bool) -> None:
+        """End those that are complete, and cut those that an empty battery or a dark HAP forbids."""
+        battery = self.battery
+        for burst in self._sending.copy():
             if burst.end <= now:
                 self._stop(burst, now, "")
-                if self.battery.harvest_w <= self._idle_w and not self._sending:
+                if battery.harvest_w <= self._idle_w and not self._sending:
                     self._notice_if_empty(burst, now)
-            elif crossed:
-                burst.margin_j = (self.battery.harvest_w - self.battery.load_w) * ((burst.end - now) * TICK_S)
+            elif empty:
+                burst.margin_j = (battery.harvest_w - battery.load_w) * ((burst.end - now) * TICK_S)
                 self._stop(burst, now, "empty")
             elif self._air.is_dark(burst.hap):
                 as_good_as_done = (burst.end - now) * TICK_S <= self._tolerance * burst.duration_s
                 self._stop(burst, now, "" if as_good_as_done else "outage")
-        self._reprieve = self._charges_again_at() if asleep else None
-        if crossed and self._reprieve is None and (self.on or self._can_stay_on()):
-            self.on = not self.on
-            (self._monitor.turned_on if self.on else self._monitor.turned_off)(self._index, now)
-        if self._orders:
-            # A slot planned for the instant of recovery must not fail through rounding.
-            if self.recovering and self.battery.level_j >= hardware.turn_on_j * (1 - self._tolerance):
-                self.on = True
-                self._monitor.turned_on(self._index, now)
-            for burst in self._orders:
-                self._start(burst, now)
-            self._orders.clear()
+
+    def _obey(self, now: int) -> None:
+        # An order for the instant of recovery must not fail through rounding.
+        if not self.on and self.recovering and self.battery.level_j >= self.hardware.turn_on_j * (1 - self._tolerance):
+            self._turn_on(now)
+        for burst in self._orders:
+            self._start(burst, now)
+        self._orders.clear()
 
     def _charges_again_at(self) -> int | None:
         """Reaching the turn-off level is no failure at the instant that charging resumes. That tick, if it is now."""
@@ -180,26 +208,31 @@ class User:
             self._monitor.exhausted(self._index, now)
 
     def _start(self, burst: Burst, now: int) -> None:
-        battery = self.battery
+        """Its energy margin is E + (C − drain)·d, above the level at which it turns off."""
+        battery, hardware = self.battery, self.hardware
         burst.start, burst.end = now, now + ticks(burst.duration_s)
         self._sending.append(burst)
-        net_w = battery.harvest_w - self._sending_w()
-        burst.margin_j = battery.level_j - self.hardware.turn_off_j + net_w * burst.duration_s
-        if not self.hardware.harvests_while_sending:
-            self._set_harvest(now)
         self.has_sent = True
+        self._sending_w = self._drain_while_sending_w()
+        burst.margin_j = (
+            battery.level_j - hardware.turn_off_j + (battery.harvest_w - self._sending_w) * burst.duration_s
+        )
+        if not hardware.harvests_while_sending:
+            self._set_harvest(now)
         self._air.start(burst, self._sending, now)
         if (silenced := self._air.is_dark(burst.hap)) or not self.on:
             self._stop(burst, now, "outage" if silenced else "off")
 
     def _stop(self, burst: Burst, now: int, why: str) -> None:
         self._sending.remove(burst)
+        if self._sending:
+            self._sending_w = self._drain_while_sending_w()
         burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if now < burst.end else burst.duration_s
         if not self.hardware.harvests_while_sending:
             self._set_harvest(now)
         self._air.stop(burst, now)
 
-    def _sending_w(self) -> float:
+    def _drain_while_sending_w(self) -> float:
         radiated_w = 0.0
         for burst in self._sending:
             radiated_w += burst.power_w
@@ -210,42 +243,46 @@ class User:
         """Without hysteresis, a user whose harvest cannot carry it would switch endlessly in no time."""
         return bool(self.hardware.turn_on_j > self.hardware.turn_off_j or self.battery.harvest_w >= self._idle_w)
 
-    def _look_ahead(self, now: int) -> None:
-        """Set the load, and compute the next instant at which something happens by itself."""
-        battery, hardware = self.battery, self.hardware
-        self._due = self._crossing = None
-        if not self.on:
-            self._await_recovery(now)
-            return
-        battery.floor_j = min(hardware.turn_off_j, battery.level_j)
-        battery.load_w = self._sending_w() if self._sending else self._idle_w
-        drain_w = battery.load_w - battery.harvest_w
-        spare_j = battery.level_j - battery.floor_j
-        if self._sending:
-            first = self._sending[0] if len(self._sending) == 1 else min(self._sending, key=lambda b: b.end)
-            self._due = first.end
-            # A plan to end at exactly zero must not fail through rounding.
-            short_j = drain_w * ((first.end - now) * TICK_S) - spare_j
-            if short_j <= self._tolerance * battery.load_w * first.duration_s:
-                return
-        if self._sending or drain_w <= 0:
-            self._reprieve = None
-        if drain_w > 0:
-            self._due = self._crossing = now + ticks(spare_j / drain_w) if self._reprieve is None else self._reprieve
+    def _look_ahead(self, now: int) -> int | None:
+        """Set the load of a user who is on. Returns the next tick at which something happens by itself, if any.
 
-    def _await_recovery(self, now: int) -> None:
+        The level falls linearly, so it reaches its floor after (E − floor)/(load − C).
+        """
+        battery, sending, turn_off_j = self.battery, self._sending, self.hardware.turn_off_j
+        level_j = battery.level_j
+        battery.floor_j = floor_j = level_j if level_j < turn_off_j else turn_off_j
+        battery.load_w = load_w = self._sending_w if sending else self._idle_w
+        drain_w, spare_j = load_w - battery.harvest_w, level_j - floor_j
+        end = None
+        if sending:
+            first = sending[0] if len(sending) == 1 else min(sending, key=attrgetter("end"))
+            end = first.end
+            # A plan to end at exactly zero must not fail through rounding.
+            short_j = drain_w * ((end - now) * TICK_S) - spare_j
+            if short_j <= self._tolerance * load_w * first.duration_s:
+                return end
+        if sending or drain_w <= 0:
+            self._reprieve = None
+        if drain_w <= 0:
+            return end
+        self._crossing = now + ticks(spare_j / drain_w) if self._reprieve is None else self._reprieve
+        return self._crossing
+
+    def _await_recovery(self, now: int) -> int | None:
+        """Set the load of a user who is off. Returns when it turns on, (E_on − E)/(C − leakage) from now, if ever."""
         battery, hardware = self.battery, self.hardware
         battery.load_w, battery.floor_j = hardware.leakage_w, 0.0
         gain_w = battery.harvest_w - hardware.leakage_w
         self._rising = battery.level_j < hardware.turn_on_j
         if self._rising:
             if gain_w > 0 and hardware.turn_on_j <= battery.capacity_j:
-                self._due = self._crossing = now + ticks((hardware.turn_on_j - battery.level_j) / gain_w)
+                self._crossing = now + ticks((hardware.turn_on_j - battery.level_j) / gain_w)
         elif self._can_stay_on():
-            self._due = self._crossing = now
+            self._crossing = now
         elif gain_w >= 0:
             # The limit of endless switching: it sits at the threshold and burns what it harvests.
             battery.load_w, battery.floor_j = self._idle_w, hardware.turn_off_j
+        return self._crossing
 
 
 def levels_j(users: Sequence[User], now: int) -> Floats:
