@@ -29,7 +29,10 @@ class Trace:
         return hashlib.sha256(self.times_s.tobytes() + self.power_w.tobytes()).hexdigest()[:32]
 
     def span_w(self, from_s: float, to_s: float, most_rows: float = np.inf) -> Floats | None:
-        """The powers from one time to another, in order; None if they are more than so many."""
+        """The powers from one time to another, in order; None if they are more than so many.
+
+        The first and last row are found by bisection. The shape is that of `power_w`, with fewer rows.
+        """
         period_s, count, places = float(self.times_s[-1]), len(self.power_w), []
         for time_s in (from_s, to_s):
             passes = int(time_s // period_s) if self.at_end == "repeat" else 0
@@ -46,7 +49,10 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Ambient:
-    """`gets` is 1 for each user who has the trace. With `is_rf`, the trace is input to their harvesters."""
+    """`gets` is 1 for each user who has the trace. With `is_rf`, the trace is input to their harvesters.
+
+    `steady_w` is DC power that never changes. Both arrays have shape (N,).
+    """
 
     steady_w: Floats
     gets: Floats
@@ -63,17 +69,24 @@ class Ambient:
 
 
 class Income(NamedTuple):
-    """Each user's harvest while the HAPs radiate, while they pause, and while its own antenna cannot harvest."""
+    """Each user's harvest rate from all sources, in watts, with shape (N,)."""
 
-    lit_w: Floats
-    paused_w: Floats
-    dc_w: Floats
+    lit_w: Floats  # while the HAPs radiate
+    paused_w: Floats  # while they pause
+    dc_w: Floats  # while its own antenna cannot harvest, which leaves only the sources that are not RF
 
 
 def income_of(
     network: Network, ambient: Ambient | None, dark: Sequence[int] = (), trace_w: PerUser | None = None
 ) -> Income:
-    """With these HAPs dark and the trace at that value, by default its first."""
+    """With these HAPs dark and the trace at that value, by default its first.
+
+    With the downlink's RF input R, the harvester's curve C(·), the steady ambient power S and the trace's power A:
+
+        trace    lit              paused       dc
+        DC       C(R) + S + A     S + A        S + A
+        RF       C(R + A) + S     C(A) + S     S
+    """
     received_w = received_without(network, dark)
     if ambient is None:
         none_w = np.zeros(len(received_w))

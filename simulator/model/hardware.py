@@ -43,7 +43,7 @@ class Hardware:
         return self.leakage_w + self.sleep_power_w
 
     def sending_drain_w(self, radiated_w: Any) -> Any:
-        """For one power, or an array of them."""
+        """P/η + circuit power + leakage, with the amplifier's efficiency η. For one power P, or an array of them."""
         return radiated_w / self.amplifier_efficiency + self.circuit_power_w + self.leakage_w
 
     def starts_on(self, level_j: Any) -> Any:
@@ -55,5 +55,5 @@ class Hardware:
         return stays_on & (harvest_w > self.leakage_w) & (self.turn_on_j <= capacity_j)
 
     def volts(self, energy_j: Any) -> Any:
-        """NaN without a capacitance."""
+        """A capacitor's voltage, √(2·E/capacitance). NaN without a capacitance."""
         return np.sqrt(2 * np.asarray(energy_j) / np.where(self.capacitance_f > 0, self.capacitance_f, np.nan))

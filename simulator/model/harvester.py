@@ -15,7 +15,10 @@ Harvester = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class LogisticHarvester:
-    """C = P_s · (1 − e^(−a·R)) / (1 + e^(−a·(R − b))), for saturation P_s, steepness a and turn-on b."""
+    """C = P_s · (1 − e^(−a·R)) / (1 + e^(−a·(R − b))), for saturation P_s, steepness a and turn-on b.
+
+    This is the logistic (sigmoid) model, shifted and scaled so that no input R gives no harvest C.
+    """
 
     saturation_w: float = 0.024
     steepness_per_w: float = 150.0
@@ -26,6 +29,7 @@ class LogisticHarvester:
             require_amount(value, name)
 
     def __call__(self, received_w: ArrayLike) -> Floats:
+        # expm1 keeps the digits of a small R, and the cap keeps exp finite.
         drive = self.steepness_per_w * np.asarray(received_w, dtype=float)
         shortfall = np.minimum(self.steepness_per_w * self.turn_on_w - drive, 700.0)
         return np.asarray(-self.saturation_w * np.expm1(-drive) / (1 + np.exp(shortfall)))
@@ -54,7 +58,7 @@ class LinearHarvester:
 
 @dataclass(frozen=True)
 class TableHarvester:
-    """Straight lines, in watts, between measured points.
+    """Linear interpolation, in watts, between measured points.
 
     Above the table the last output holds. Below it the output is zero, or with
     `below="proportional"` keeps the first point's efficiency.
@@ -89,7 +93,10 @@ MODELS: dict[str, type] = {"logistic": LogisticHarvester, "linear": LinearHarves
 
 
 def harvest(harvester: Harvester, received_w: Floats) -> Floats:
-    """Apply any harvester. A user's function may take an array or one number, and is checked."""
+    """Apply any harvester. A user's function may take an array or one number, and is checked.
+
+    `received_w` has one RF input for each user, and the result has its shape.
+    """
     if type(harvester) in MODELS.values():
         return np.asarray(harvester(received_w))
     name = f"the harvester {getattr(harvester, '__name__', type(harvester).__name__)}"

@@ -147,7 +147,7 @@ class Network(Shown):
 
     @cached_property
     def noise_w(self) -> Floats:
-        """The noise floor at each HAP, N0·W + β·P_h."""
+        """The noise floor at each HAP, N0·W + β·P_h, with shape (K,)."""
         radio = self.radio
         return frozen(radio.thermal_noise_w + radio.self_interference * self.radiated_w)
 
@@ -167,12 +167,12 @@ class Network(Shown):
 
     @cached_property
     def received_w(self) -> Floats:
-        """The RF power that reaches each user."""
+        """The RF power R that reaches each user, with shape (N,)."""
         return frozen(self._parts.downlink.received_w(self.downlink_gain, self.radiated_w))
 
     @cached_property
     def harvest_w(self) -> Floats:
-        """Each user's harvest rate while every HAP radiates."""
+        """Each user's harvest rate C while every HAP radiates, with shape (N,)."""
         return frozen(_harvest_w(self, self.received_w))
 
 

@@ -59,6 +59,9 @@ def common(totals: Totals, elapsed_s: float) -> tuple[float, ...]:
 
 
 def fairness(shares: list[float]) -> float:
-    """Jain's index: 1 when all shares are equal, 1/n when one user has everything, NaN when none has any."""
+    """Jain's index of n shares x, (Σx)²/(n·Σx²).
+
+    It is 1 when all shares are equal, 1/n when one user has everything, and NaN when none has any.
+    """
     squares = sum(share * share for share in shares)
     return min(1.0, sum(shares) ** 2 / (len(shares) * squares)) if squares else math.nan

@@ -10,14 +10,20 @@ from simulator.model.network import Network
 
 
 class Misses:
-    """`urgency` is what each user's misses in a row multiply its weight by."""
+    """`counts` are each user's misses so far, and `urgency` the factor on its weight: 1 + fairness·(misses in a row).
+
+    Both have shape (N,).
+    """
 
     def __init__(self, users: int, rate: str, conditions: Conditions) -> None:
         self.counts, self.urgency = np.zeros(users, np.int64), np.ones(users)
         self._in_a_row, self._rate, self._conditions = np.zeros(users), rate, conditions
 
     def close_frame(self, late: Sequence[int], arrived_bits: Floats, network: Network, start_j: Floats) -> int:
-        """Book a frame, and return how many misses no schedule could have avoided from the same batteries."""
+        """Book a frame, and return how many misses no schedule could have avoided from the same batteries.
+
+        `late` lists users. `arrived_bits` and the levels `start_j` are those at the frame's start, with shape (N,).
+        """
         missed = np.isin(np.arange(len(arrived_bits)), late) & (arrived_bits > 0)
         self.counts += missed
         self._in_a_row = np.where(arrived_bits > 0, missed * (self._in_a_row + 1), self._in_a_row)

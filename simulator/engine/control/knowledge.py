@@ -13,6 +13,8 @@ from simulator.model.network import Network
 
 
 class Knowledge:
+    """`estimate` is the network that the scheduler is shown."""
+
     estimate: Network
 
     def __init__(self, control: Control, seed: int) -> None:
@@ -36,4 +38,5 @@ class Knowledge:
             self.estimate = replace(self.estimate, uplink_gain=uplink)
 
     def _measured(self, gain: Floats) -> Floats:
+        """Log-normal error: ĝ = g·10^(σ·z/10), with σ in dB and a standard normal z for each linear gain g."""
         return np.asarray(gain * 10 ** (self._error_db / 10 * self._rng.standard_normal(gain.shape)))

@@ -1,4 +1,4 @@
-"""Who has bits left after a frame's last slot, why, and whether the schedule is to blame.
+"""The reckoning: who has bits left after a frame's last slot, why, and whether the schedule is to blame.
 
 A run and a replay both look when their last slot has ended, and again whenever a HAP switches, the ambient trace
 changes or an awaited user recovers. So they come to one verdict.
@@ -30,9 +30,9 @@ class Reckoning:
 
     def start_again(self) -> None:
         """Forget what was seen before a slot, or in another frame."""
-        self.awaited: set[int] = set()
+        self.awaited: set[int] = set()  # users who could be served once they have recovered from a brown-out
         self.settled: dict[int, str] = {}  # users who have been judged otherwise
-        self.left_out: set[int] = set()
+        self.left_out: set[int] = set()  # users who could have been served, and were not
         self._unreported: list[tuple[int, int]] = []
         self._obstacles: dict[int, str] = {}
         self._first_look: int | None = None
@@ -54,7 +54,7 @@ class Reckoning:
         self._first_look = now if self._first_look is None else self._first_look
         able, refused = admit(present_state(world, world.network, owing), world.conditions.like_for_like)
         ends_s = dict(zip(able.waiting, sparing_ends_s(able).tolist(), strict=True))
-        calm_s, blocked, servable = (world.haps.next_switch - now) * TICK_S, {}, []
+        steady_s, blocked, servable = (world.haps.next_switch - now) * TICK_S, {}, []
         for n in owing:
             user = world.users[n]
             if self._cell[n] in world.haps.dark:
@@ -65,8 +65,9 @@ class Reckoning:
                 blocked[n] = refused[n]
             else:
                 servable.append(n)
-        overtaken = {n: "outage" for n in servable if ends_s[n] > calm_s * (1 + 1e-12)}
-        overtaken = dict.fromkeys(self._at_the_traces_mercy({n: ends_s[n] for n in servable}), "ambient") | overtaken
+        # One is overtaken if a HAP's switch, or the trace, may spoil its transmission before it could end.
+        overtaken = {n: "outage" for n in servable if ends_s[n] > steady_s * (1 + 1e-12)}
+        overtaken = dict.fromkeys(self._at_risk_from_trace({n: ends_s[n] for n in servable}), "ambient") | overtaken
         for n in servable:
             if n in overtaken or (overtaken and self._live):
                 blocked[n] = overtaken.get(n) or next(iter(overtaken.values()))
@@ -89,11 +90,11 @@ class Reckoning:
         within = world.source.next_change <= (self._first_look or 0) + world.source.pass_ticks
         return within and ambient is not None and bool(ambient.gets[users].any())
 
-    def _at_the_traces_mercy(self, ends_s: dict[int, float]) -> list[int]:
+    def _at_risk_from_trace(self, ends_s: dict[int, float]) -> list[int]:
         """Of the users who could be done after so long at the present harvest, those whom the trace might fail."""
         world, now = self._world, self._world.clock.now
-        trace, calm_s = world.conditions.trace, (world.source.next_change - now) * TICK_S
-        unsure = [n for n, end_s in ends_s.items() if end_s > calm_s]
+        trace, steady_s = world.conditions.trace, (world.source.next_change - now) * TICK_S
+        unsure = [n for n, end_s in ends_s.items() if end_s > steady_s]
         if trace is None or not unsure:
             return []
         span_s = min(2 * max(ends_s[n] for n in unsure), (world.source.stops_at - now) * TICK_S)

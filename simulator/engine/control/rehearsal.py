@@ -17,6 +17,7 @@ from simulator.scheduling.scheduler import Scheduler
 
 
 def rehearse(network: Network, scheduler: Scheduler, name: str, rate: str, conditions: Conditions) -> Schedule:
+    """Run one frame with no outage, estimation error or change of ambient harvest, and return what was sent."""
     foreseen = replace(
         conditions,
         frames=Frames(deadline_s=conditions.frames.deadline_s),

@@ -6,7 +6,12 @@ from simulator.engine.clock import TICK_S
 class Battery:
     """Settle it before changing `harvest_w`, `load_w` or `floor_j`.
 
-    At its capacity it spills the surplus. At its floor the load gets only what is harvested.
+    In between, E(t + Δ) = E(t) + (C − load)·Δ, held between the floor and the capacity B_max. At its capacity it
+    spills the surplus, and at its floor the load gets only what is harvested. So at all times
+
+        initial + harvested = level + spent + spilled.
+
+    Times are in ticks. `trace` gets a row (time_s, user, level_j) at each breakpoint.
     """
 
     def __init__(

@@ -118,7 +118,7 @@ class Pauses:
 
 
 def _merged(outages: Iterable[Outage]) -> list[list[float]]:
-    """The first and last tick of each dark stretch."""
+    """The first and last tick of each dark stretch: the union of the intervals, by a sweep in order of start."""
     spans: list[list[float]] = []
     for outage in sorted(outages, key=lambda outage: outage.start_s):
         start = typed(outage.start_s)

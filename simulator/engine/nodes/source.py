@@ -63,6 +63,7 @@ class Source:
 
 
 def _changes(trace: Trace) -> Iterator[tuple[int, PerUser]]:
+    """The tick and the new power of each change, with the trace as a step function (zero-order hold)."""
     end = typed(float(trace.times_s[-1]))
     for origin in itertools.count(0, end) if trace.at_end == "repeat" else [0]:
         for row in range(not origin, len(trace.power_w)):

@@ -13,7 +13,11 @@ from simulator.model.conditions import Frames
 
 
 def arrivals(demand_bits: Floats, frames: Frames, rng: np.random.Generator) -> Iterator[list[float]]:
-    """The bits that reach each user at the start of each frame; their mean is its demand."""
+    """The bits that reach each user at the start of each frame; their mean is its demand.
+
+    Poisson traffic brings D·X/λ bits, where X is a Poisson count of packets with mean λ. `demand_bits` is D, with
+    shape (N,).
+    """
     while True:
         if frames.traffic == "fixed":
             yield demand_bits.tolist()
@@ -58,9 +62,13 @@ class Queue:
 
     def __init__(self) -> None:
         self.offered_bits = self.delivered_bits = self.dropped_bits = self.queued_bits = 0.0
-        self.delay_bit_s = 0.0
-        # The age of information counts from the arrival of the newest batch that was delivered whole.
-        self.fresh = self._aged = self.updates = self.on_time = self._newest = 0
+        self.delay_bit_s = 0.0  # the sum of all delivered bits' delays
+        # The age of information counts from `fresh`, the tick at which the newest batch that was delivered whole had
+        # arrived. It is booked up to the tick `_aged`, and the present frame began at `_newest`.
+        self.fresh = self._aged = self._newest = 0
+        # The batches that were delivered whole, and those of them that were so in their own frame.
+        self.updates = self.on_time = 0
+        # The integral of the age, the sum of its values just before each update, and its highest values.
         self.age_s2 = self.peaks_s = self._frame_peak_s = self._peak_s = 0.0
         self._reports = self._lost = 0
         self._batches: deque[tuple[int, float]] = deque()
@@ -101,7 +109,11 @@ class Queue:
         return age_s
 
     def area_s2(self, now: int) -> float:
-        """The integral of the age up to now."""
+        """The integral of the age up to now.
+
+        The age is a sawtooth that rises at 1 s/s, so the trapezoid rule is exact: from a to b it adds
+        (b − a)·((a − fresh) + (b − fresh))/2.
+        """
         return self.age_s2 + (now - self._aged) * TICK_S * ((now + self._aged - 2 * self.fresh) * TICK_S) / 2
 
     def close_frame(self, now: int) -> tuple[Any, ...]:

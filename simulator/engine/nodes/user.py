@@ -55,7 +55,8 @@ class User:
         self.battery, self.hardware = battery, hardware
         self.on = bool(hardware.starts_on(battery.level_j))
         self.has_sent = False
-        self.lit_w = self.paused_w = self.dc_w = self._rf_w = 0.0
+        # Its harvest rates, as in `Income`. `_idle_harvest_w` is whichever of the first two holds now.
+        self.lit_w = self.paused_w = self.dc_w = self._idle_harvest_w = 0.0
         self._index, self._clock, self._air, self._monitor, self._tolerance = index, clock, air, monitor, tolerance
         self._idle_w = hardware.idle_drain_w
         self._orders: list[Burst] = []
@@ -65,9 +66,9 @@ class User:
         self._due: int | None = None
         self._crossing: int | None = None
         # The end of a pause, for a user who has reached its turn-off level just then and awaits the harvest.
-        self._reprieve: int | None = None
+        self._grace_until: int | None = None
         self._awake = True
-        self._bell: simpy.Event
+        self._wake_up: simpy.Event
         self._process = self._clock.process(self._live())
 
     @property
@@ -92,13 +93,14 @@ class User:
 
     def update_harvest(self, paused: bool) -> None:
         """Take whether the HAPs radiate, and any new `lit_w`, `paused_w` and `dc_w`, which are its `Income`."""
-        self._rf_w = self.paused_w if paused else self.lit_w
+        self._idle_harvest_w = self.paused_w if paused else self.lit_w
         changed = self._set_harvest(self._clock.now)
         if self._sending or (changed and (self._idle_w or not self.on)):
             self._wake()
 
     def _set_harvest(self, now: int) -> bool:
-        harvest_w = self._rf_w if self.hardware.harvests_while_sending or not self._sending else self.dc_w
+        """Returns whether it changed. A change ΔC adds ΔC·(time left) to each transmission's energy margin."""
+        harvest_w = self._idle_harvest_w if self.hardware.harvests_while_sending or not self._sending else self.dc_w
         if harvest_w == self.battery.harvest_w:
             return False
         self.battery.settle(now)
@@ -118,7 +120,7 @@ class User:
         if not self._awake:
             self._awake = True
             if self._due is None:
-                self._bell.succeed()
+                self._wake_up.succeed()
             else:
                 self._process.interrupt()
 
@@ -134,18 +136,18 @@ class User:
                 battery.settle(now)
                 if sending:
                     self._end_transmissions(now, empty=False)
-                self._reprieve = None
+                self._grace_until = None
             if orders:
                 self._obey(now)
             self._crossing = None
             due = self._look_ahead(now) if self.on else self._await_recovery(now)
             self._due, self._awake = due, False
             if due is None:
-                self._bell = simpy.Event(clock)
+                self._wake_up = simpy.Event(clock)
             else:
-                self._bell = Alarm(clock, due, STOP if self._reprieve is None else LAST)
+                self._wake_up = Alarm(clock, due, STOP if self._grace_until is None else LAST)
             try:  # noqa: SIM105 (suppress costs a microsecond per event)
-                yield self._bell
+                yield self._wake_up
             except simpy.Interrupt:
                 pass
 
@@ -156,8 +158,8 @@ class User:
         self.battery.settle(now, threshold_j if self.on or self._rising else None)
         asleep = self.on and all(burst.end <= now for burst in self._sending)
         self._end_transmissions(now, empty=True)
-        self._reprieve = self._charges_again_at() if asleep else None
-        if self._reprieve is not None:
+        self._grace_until = self._charges_again_at() if asleep else None
+        if self._grace_until is not None:
             return
         if self.on:
             self.on = False
@@ -262,10 +264,10 @@ class User:
             if short_j <= self._tolerance * load_w * first.duration_s:
                 return end
         if sending or drain_w <= 0:
-            self._reprieve = None
+            self._grace_until = None
         if drain_w <= 0:
             return end
-        self._crossing = now + ticks(spare_j / drain_w) if self._reprieve is None else self._reprieve
+        self._crossing = now + ticks(spare_j / drain_w) if self._grace_until is None else self._grace_until
         return self._crossing
 
     def _await_recovery(self, now: int) -> int | None:
