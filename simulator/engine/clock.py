@@ -7,6 +7,7 @@ microsecond slot after an hour's wait loses no digit.
 import functools
 import heapq
 from fractions import Fraction
+from operator import attrgetter
 
 import simpy
 from simpy.events import EventPriority
@@ -31,24 +32,26 @@ def typed(seconds: float) -> Fraction:
 
 
 class Alarm(simpy.Event):
-    """A timeout at a tick, with a rank among simultaneous events."""
+    """A timeout with a rank among simultaneous events. One that is made without a tick waits until it is rung."""
 
-    _ok = True
-    _value = None
-
-    def __init__(self, env: "Clock", tick: int, rank: EventPriority) -> None:
+    def __init__(self, env: "Clock", tick: int | None, rank: EventPriority) -> None:
         self.env = env
         self.callbacks = []
-        # As `env.schedule` does, which would turn the tick into a delay and back.
-        heapq.heappush(env._queue, (tick, rank, next(env._eid), self))  # noqa: SLF001
+        self._ok = True
+        self._value = None
+        if tick is not None:
+            # As `env.schedule` does, which would need the tick as a delay and turn it back.
+            heapq.heappush(env._queue, (tick, rank, next(env._eid), self))  # noqa: SLF001
+
+    def ring(self) -> None:
+        self.env.schedule(self)
 
 
 class Clock(simpy.Environment):
     _now: int
 
-    @property
-    def now(self) -> int:
-        return self._now
+    # In ticks. It is read so often that a getter written in Python would show.
+    now: int = property(attrgetter("_now"))  # type: ignore[assignment]
 
     def at(self, tick: int, rank: EventPriority) -> Alarm:
         """An alarm at that tick, or now if it has passed."""

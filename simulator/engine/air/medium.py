@@ -5,6 +5,7 @@ those stretches, and no step size enters.
 """
 
 import math
+import struct
 
 import numpy as np
 
@@ -34,6 +35,10 @@ _MEASURED = [
 ]
 # A seat is the record of one transmission while it is on the air. A free seat has no power.
 SEAT = np.dtype(_ORDERED + _MEASURED, align=True)
+# `struct` writes and reads a record's bytes in a third of NumPy's time. Both lay out fields as C does.
+_write_seat = struct.Struct("".join(SEAT[name].char for name, _ in _ORDERED + _MEASURED)).pack_into
+_read_measured = struct.Struct("".join(SEAT[name].char for name, _ in _MEASURED)).unpack_from
+_SEAT_BYTES, _ORDERED_BYTES = SEAT.itemsize, np.dtype(_ORDERED).itemsize
 _NO_THRESHOLD = -1.0
 
 
@@ -56,12 +61,14 @@ class Medium:
     def tune(self, network: Network, now: int) -> None:
         """Take new gains, as the network's receiver passes them on, from this instant on."""
         self._advance(now)
-        gain, self._port = coupling_of(network)
+        gain, port = coupling_of(network)
         self._gain = np.array(gain.T, order="C")
+        # One element is read faster through a memoryview.
+        self._port_at, self._gain_at = port.data, self._gain.data
         self._noises_w = network.noise_w.copy(), np.full(len(network.hap_ids), network.radio.thermal_noise_w)
         self._noise_w = self._noises_w[self._paused]
         if self._used:
-            self._seats["port"] = self._port[self._seats["user"], self._seats["hap"]]
+            self._seats["port"] = port[self._seats["user"], self._seats["hap"]]
 
     def set_pause(self, paused: bool, now: int) -> None:
         """While the HAPs pause, their self-interference β·P_h is no part of the noise."""
@@ -79,14 +86,15 @@ class Medium:
             if seat == len(self._seats):
                 self._keep(np.concatenate([self._seats, self._seats], dtype=SEAT))
         user, hap, power_w = burst.user, burst.hap, burst.power_w
-        port = self._port.item(user, hap)
-        burst.seat, burst.snr = seat, power_w * self._gain.item(port, user) / self._noise_w.item(hap)
+        port = self._port_at[user, hap]
+        burst.seat, burst.snr = seat, power_w * self._gain_at[port, user] / self._noise_w.item(hap)
         least_sinr, scale_bps = self._shannon
         if self._levels:
             scale_bps = burst.rate_bps or self._levels[0][0]
             burst.needed_sinr = self._sinr_of[scale_bps]
             least_sinr = burst.needed_sinr * self._lenience
-        self._seats[seat] = (user, hap, port, power_w, least_sinr, scale_bps, math.inf, 0.0, 0.0, -1.0, -1, False)
+        at = seat * _SEAT_BYTES
+        _write_seat(self._bytes, at, user, hap, port, power_w, least_sinr, scale_bps, math.inf, 0.0, 0.0, -1.0, -1, 0)
         self.in_cell[hap].append(burst)
 
     def leave(self, burst: Burst, now: int) -> None:
@@ -101,7 +109,7 @@ class Medium:
             burst.first_fade_s,
             burst.culprit,
             burst.shares_hap,
-        ) = self._measured.item(seat)
+        ) = _read_measured(self._bytes, seat * _SEAT_BYTES + _ORDERED_BYTES)
         if burst.worst_sinr == math.inf:
             burst.worst_sinr = burst.snr
         if self._levels and not burst.rate_bps:
@@ -114,9 +122,8 @@ class Medium:
             self._used = 0
 
     def _keep(self, seats: Records) -> None:
-        """Take these seats. Views of their fields are made once, because that costs more than using one."""
-        self._seats, self._powers_w = seats, seats["power_w"]
-        self._measured: Records = seats[[name for name, _ in _MEASURED]]
+        """Take these seats. Views of them are made once, because that costs more than using one."""
+        self._seats, self._powers_w, self._bytes = seats, seats["power_w"], seats.view(np.uint8).data
 
     def _choose_rate(self, burst: Burst) -> None:
         """One that stated no rate was counted at the slowest. It gets the fastest that its worst SINR allows."""

@@ -47,6 +47,7 @@ class Judge:
         self._network, self._ids, self._tolerance, self._report = network, network.user_ids, tolerance, report
         self._own_hap = None if conditions.roaming else network.cell.tolist()
         self._max_power_w, self._efficiency = network.radio.max_power_w, conditions.hardware.amplifier_efficiency
+        self._tolerated_w = self._max_power_w * (1 + tolerance)
 
     def begin_frame(self, frame: int, due: float, deadline_s: float) -> None:
         """`due` is the tick of the frame's deadline, or infinite."""
@@ -56,7 +57,7 @@ class Judge:
 
     def starting(self, burst: Burst, rivals: Sequence[Burst], now: int) -> None:
         """Check a transmission that starts while `rivals` are on the air in its cell."""
-        if burst.power_w > self._max_power_w * (1 + self._tolerance):
+        if burst.power_w > self._tolerated_w:
             excess_w = burst.power_w - self._max_power_w
             what = f"sends {show(excess_w, 'W')} above P_max = {show(self._max_power_w, 'W')} at {{}}"
             self._flag("power", burst.user, burst.slot, now * TICK_S, excess_w, "W", what)
@@ -75,7 +76,6 @@ class Judge:
 
         `lost_j` is what a fall of ambient harvest cost its sender.
         """
-        time_s = now * TICK_S
         if burst.stopped in ("empty", "off"):
             short_j = max(-burst.margin_j, 0.0)
             # What it would have saved by keeping to P_max.
@@ -83,8 +83,8 @@ class Judge:
             what = f"runs empty at {{}}, {show(short_j, 'J')} short"
             cause = "power" if 0 < short_j <= excess_j else "ambient" if short_j < lost_j * (1 + 1e-5) else None
             what = what if burst.stopped == "empty" else "is browned out when it should send, at {}"
-            self._flag("energy", burst.user, burst.slot, time_s, short_j, "J", what, (cause, None))
-        if burst.first_fade_s >= 0:
+            self._flag("energy", burst.user, burst.slot, now * TICK_S, short_j, "J", what, (cause, None))
+        if burst.first_fade_s >= 0.0:
             needed_db = decibels(burst.needed_sinr)
             short_db = needed_db - max(decibels(burst.worst_sinr), -3000.0)
             what = f"falls below the SINR threshold at {{}}, by up to {show(short_db, 'dB')}"
@@ -96,11 +96,11 @@ class Judge:
             what = f"sends past the deadline from {{}}, and ends {show(over_s, 's')} after it"
             self._flag("deadline", burst.user, burst.slot, max(burst.start, self._due) * TICK_S, over_s, "s", what)
         if not burst.payload_bits:
-            burst.delivered = not burst.stopped and burst.first_fade_s < 0
+            burst.delivered = not burst.stopped and burst.first_fade_s < 0.0
         elif burst.bits >= burst.payload_bits * (1 - self._tolerance):
             burst.delivered = True
         elif burst.stopped != "halt":
-            self.short(burst.user, [burst], burst.payload_bits - burst.bits, burst.payload_bits, time_s)
+            self.short(burst.user, [burst], burst.payload_bits - burst.bits, burst.payload_bits, now * TICK_S)
 
     def short(self, user: int, bursts: Sequence[Burst], missing_bits: float, due_bits: float, time_s: float) -> None:
         """Report bits that a user's transmissions, if it had any, did not deliver."""
@@ -116,7 +116,7 @@ class Judge:
         for burst in bursts:
             if burst.stopped:
                 return "outage" if burst.stopped == "outage" else "energy", None
-            if burst.first_fade_s >= 0:
+            if burst.first_fade_s >= 0.0:
                 return "sinr", None
         if sum(burst.innocent_bits - burst.bits for burst in bursts) >= missing_bits:
             return self._interferer(max(bursts, key=lambda burst: burst.innocent_bits - burst.bits))

@@ -84,7 +84,7 @@ class Queue:
     def deliver(self, bits: float, now: int, tolerance: float) -> None:
         """Hand over the oldest bits. A batch that is complete to within the tolerance counts whole."""
         batches = self._batches
-        while batches and bits > 0:
+        while batches and bits > 0.0:
             arrived, size = batches[0]
             taken = size if size < bits else bits
             if size - taken <= tolerance * size:

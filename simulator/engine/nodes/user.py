@@ -58,7 +58,8 @@ class User:
         # Its harvest rates, as in `Income`. `_idle_harvest_w` is whichever of the first two holds now.
         self.lit_w = self.paused_w = self.dc_w = self._idle_harvest_w = 0.0
         self._index, self._clock, self._air, self._monitor, self._tolerance = index, clock, air, monitor, tolerance
-        self._idle_w = hardware.idle_drain_w
+        self._idle_w, self._turn_off_j = hardware.idle_drain_w, hardware.turn_off_j
+        self._harvests_while_sending = hardware.harvests_while_sending
         self._orders: list[Burst] = []
         self._sending: list[Burst] = []
         self._sending_w = 0.0  # the drain, while it sends
@@ -68,7 +69,7 @@ class User:
         # The end of a pause, for a user who has reached its turn-off level just then and awaits the harvest.
         self._grace_until: int | None = None
         self._awake = True
-        self._wake_up: simpy.Event
+        self._alarm: Alarm
         self._process = self._clock.process(self._live())
 
     @property
@@ -100,7 +101,7 @@ class User:
 
     def _set_harvest(self, now: int) -> bool:
         """Returns whether it changed. A change ΔC adds ΔC·(time left) to each transmission's energy margin."""
-        harvest_w = self._idle_harvest_w if self.hardware.harvests_while_sending or not self._sending else self.dc_w
+        harvest_w = self._idle_harvest_w if self._harvests_while_sending or not self._sending else self.dc_w
         if harvest_w == self.battery.harvest_w:
             return False
         self.battery.settle(now)
@@ -120,7 +121,7 @@ class User:
         if not self._awake:
             self._awake = True
             if self._due is None:
-                self._wake_up.succeed()
+                self._alarm.ring()
             else:
                 self._process.interrupt()
 
@@ -142,12 +143,9 @@ class User:
             self._crossing = None
             due = self._look_ahead(now) if self.on else self._await_recovery(now)
             self._due, self._awake = due, False
-            if due is None:
-                self._wake_up = simpy.Event(clock)
-            else:
-                self._wake_up = Alarm(clock, due, STOP if self._grace_until is None else LAST)
+            self._alarm = Alarm(clock, due, STOP if self._grace_until is None else LAST)
             try:  # noqa: SIM105 (suppress costs a microsecond per event)
-                yield self._wake_up
+                yield self._alarm
             except simpy.Interrupt:
                 pass
 
@@ -211,15 +209,13 @@ class User:
 
     def _start(self, burst: Burst, now: int) -> None:
         """Its energy margin is E + (C − drain)·d, above the level at which it turns off."""
-        battery, hardware = self.battery, self.hardware
+        battery = self.battery
         burst.start, burst.end = now, now + ticks(burst.duration_s)
         self._sending.append(burst)
         self.has_sent = True
         self._sending_w = self._drain_while_sending_w()
-        burst.margin_j = (
-            battery.level_j - hardware.turn_off_j + (battery.harvest_w - self._sending_w) * burst.duration_s
-        )
-        if not hardware.harvests_while_sending:
+        burst.margin_j = battery.level_j - self._turn_off_j + (battery.harvest_w - self._sending_w) * burst.duration_s
+        if not self._harvests_while_sending:
             self._set_harvest(now)
         self._air.start(burst, self._sending, now)
         if (silenced := self._air.is_dark(burst.hap)) or not self.on:
@@ -230,7 +226,7 @@ class User:
         if self._sending:
             self._sending_w = self._drain_while_sending_w()
         burst.stopped, burst.sent_s = why, (now - burst.start) * TICK_S if now < burst.end else burst.duration_s
-        if not self.hardware.harvests_while_sending:
+        if not self._harvests_while_sending:
             self._set_harvest(now)
         self._air.stop(burst, now)
 
@@ -250,7 +246,7 @@ class User:
 
         The level falls linearly, so it reaches its floor after (E − floor)/(load − C).
         """
-        battery, sending, turn_off_j = self.battery, self._sending, self.hardware.turn_off_j
+        battery, sending, turn_off_j = self.battery, self._sending, self._turn_off_j
         level_j = battery.level_j
         battery.floor_j = floor_j = level_j if level_j < turn_off_j else turn_off_j
         battery.load_w = load_w = self._sending_w if sending else self._idle_w
@@ -263,9 +259,9 @@ class User:
             short_j = drain_w * ((end - now) * TICK_S) - spare_j
             if short_j <= self._tolerance * load_w * first.duration_s:
                 return end
-        if sending or drain_w <= 0:
+        if sending or drain_w <= 0.0:
             self._grace_until = None
-        if drain_w <= 0:
+        if drain_w <= 0.0:
             return end
         self._crossing = now + ticks(spare_j / drain_w) if self._grace_until is None else self._grace_until
         return self._crossing
