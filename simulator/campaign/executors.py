@@ -154,9 +154,9 @@ def _cluster(study: Study, address: str) -> Iterator[Pool]:
 
     # Dask's scheduler unpickles every task. This one travels by value, so only workers need the package.
     def task(*arguments: Any) -> Any:
-        import importlib
+        from simulator.campaign.executors import compute_packed as installed
 
-        return importlib.import_module("simulator.campaign.executors").compute_packed(*arguments)
+        return installed(*arguments)
 
     def submit(units: Sequence[int]) -> Any:
         return client.submit(task, luggage, VERSION, units, pure=False, priority=-units[0]).result
