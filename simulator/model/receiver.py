@@ -9,6 +9,7 @@ A HAP with one antenna has one port, so interference depends only on who listens
 maximum-ratio combining, each user has a port of its own, and interference depends on the pair of users.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -39,4 +40,10 @@ class OneAntenna:
     """Each HAP hears every sender with its link's gain."""
 
     def coupling(self, uplink_gain: Floats) -> Coupling:
-        return Coupling(uplink_gain, np.broadcast_to(np.arange(uplink_gain.shape[1]), uplink_gain.shape))
+        return Coupling(uplink_gain, _port_for_each_hap(*uplink_gain.shape))
+
+
+@functools.lru_cache(maxsize=16)
+def _port_for_each_hap(users: int, haps: int) -> Ints:
+    """Read-only, so that a campaign's many networks can share it."""
+    return np.broadcast_to(np.arange(haps), (users, haps))

@@ -24,7 +24,7 @@ def faults(network: Network, rate: str, rows: Records, excused: dict[int, str], 
         rows,
         sent,
         network.cell,
-        port[np.arange(len(sent)), network.cell],
+        port,
         gain,
         network.noise_w,
         network.demand_bits,
@@ -68,8 +68,9 @@ def _faults(
 
     A slot must also follow the last, and hold one user of a cell. Each test is written so that NaN fails it.
 
-    `rows` are a plan's, in order of time. `gain` is g, linear, with shape (N, ports), and `noise_w` has shape (K,).
-    The other arrays have shape (N,); `sent` counts each user's transmissions. `scale_bps` is r, or else W.
+    `rows` are a plan's, in order of time. `gain` is g, linear, with shape (N, ports), `port` has shape (N, K)
+    and `noise_w` (K,). The other arrays have shape (N,); `sent` counts each user's transmissions. `scale_bps` is r,
+    or else W.
     """
     least_sinr = required_sinr if constant else 0.0
     found, first, free_s = 0, 0, 0.0
@@ -80,12 +81,12 @@ def _faults(
         found += not start_s >= free_s * (1 - 1e-15)
         for i in range(first, last):
             user, power_w, duration_s = rows[i]["user"], rows[i]["power_w"], rows[i]["duration_s"]
-            heard_w = noise_w[cell[user]]
+            own_port, heard_w = port[user, cell[user]], noise_w[cell[user]]
             for j in range(first, last):
                 if j != i:
-                    heard_w += rows[j]["power_w"] * gain[rows[j]["user"], port[user]]
+                    heard_w += rows[j]["power_w"] * gain[rows[j]["user"], own_port]
                     found += cell[rows[j]["user"]] == cell[user]
-            sinr = power_w * gain[user, port[user]] / heard_w
+            sinr = power_w * gain[user, own_port] / heard_w
             rate_bps = scale_bps * (1.0 if constant else math.log1p(sinr / gap) / math.log(2))
             held_j = min(capacity_j[user], initial_j[user] + harvest_w[user] * start_s)
             found += not sinr >= least_sinr * (1 - tolerance)
