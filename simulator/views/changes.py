@@ -98,7 +98,7 @@ def attempts(failure: Failure) -> list[Attempts]:
             "energy": [_until_it_is_on, _charging_longer, _more_energy, _larger_battery, _affordable_power],
             "sinr": [_louder, _alone, _alone_and_louder, _higher_limit],
             "demand": [_longer, _louder, _added, _longer_on_more_energy, _higher_limit],
-            "power": [_at_the_limit, _at_the_limit_for_longer, _higher_limit],
+            "power": [_at_the_limit, _at_the_least_power, _at_the_limit_for_longer, _higher_limit],
             "cell": [_in_turn, _alone],
             "deadline": [_earlier, _faster, _later_deadline, _cut_short],
         }[violation.kind]
@@ -295,6 +295,19 @@ def _longer_on_more_energy(failure: Failure) -> Attempts:
 def _at_the_limit(failure: Failure) -> Attempts:
     power_w = _down(failure.network.radio.max_power_w, digits=7)
     yield failure.sending(f"at {_shown(power_w, 'W')}", power_w=power_w)
+
+
+def _at_the_least_power(failure: Failure) -> Attempts:
+    """P_max itself may still drain its battery or drown the others."""
+    row, radio = failure.row, failure.network.radio
+    if failure.run.rate == "continuous":
+        factor = _shannon_factor(failure, row.payload_bits or failure.network.demand_bits[failure.user], row.duration_s)
+    else:
+        needed = dict(radio.rates).get(row.rate_bps) if failure.run.rate == "table" else radio.required_sinr
+        factor = needed / 10 ** (row.sinr_db / 10) if needed and row.sinr_db > -math.inf else math.inf
+    # With all its digits, since a plan often leaves the others no room at all.
+    if 0 < (power_w := _up(row.power_w * factor, digits=8)) <= radio.max_power_w:
+        yield failure.sending(f"at {_shown(power_w, 'W')}", power_w=power_w)
 
 
 def _at_the_limit_for_longer(failure: Failure) -> Attempts:

@@ -83,6 +83,8 @@ CASES = [
     ("demand", plain(ONE, 1e-4, battery_j=4.5e-7), {}, [("u0", 0, 5e-4, 1e-3)], "constant", "add a row for u0"),
     ("demand", plain(ONE, battery_j=1.2e-6), {}, [("u0", 0, 4e-4, 3e-3)], "constant", "and let u0 start the run"),
     ("power", plain(ONE), {}, [("u0", 0, 1e-3, 2)], "constant", "at 1 W in slot 0"),
+    ("power", plain(ONE, battery_j=2e-6), {}, [("u0", 0, 1e-3, 2)], "constant", "at 1 mW in slot 0"),
+    ("power", plain(ONE, battery_j=2e-6), {}, [("u0", 0, 1e-3, 2)], "continuous", "at 1 mW in slot 0"),
     ("power", plain([[1e-9]]), {}, [("u0", 0, 5e-4, 3)], "continuous", "at 1 W for 1 ms"),
     ("cell", plain(PAIR), {}, [GOOD, ("u1", 5e-4, 1e-3, 1e-3)], "constant", "u1 send from 1 ms"),
     ("deadline", plain(ONE), {"deadline": "2 ms"}, [("u0", 1.5e-3, 1e-3, 1e-3)], "constant", "from 1 ms"),
