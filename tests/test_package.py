@@ -10,6 +10,8 @@ from pathlib import Path
 
 import simulator
 from simulator.base.kernel_cache import _cache_folder
+from simulator.scheduling.built_in import BUILT_IN, RATE_OF
+from simulator.scheduling.catalogue import choose
 from tests.support import ROOT, SMALL_FLAGS, folder_bytes, start_wpcn
 
 
@@ -26,6 +28,10 @@ def test_no_module_is_imported_by_a_name_that_the_import_check_cannot_see():
     sources = {path.relative_to(ROOT).as_posix(): path.read_text("utf-8") for path in ROOT.glob("simulator/**/*.py")}
     by_string = {name for name, text in sources.items() if re.search(r"import_module\(f?\"simulator", text)}
     assert by_string == {"simulator/__init__.py", "simulator/scheduling/catalogue.py"}
+
+
+def test_the_list_of_built_in_schedulers_has_their_rates():
+    assert {name: choose(name).source.rate for name in BUILT_IN} == dict.fromkeys(BUILT_IN) | RATE_OF
 
 
 def test_help_imports_nothing_heavy():

@@ -199,7 +199,7 @@ def _described(
         takes_part * (hardware.turn_off_j + (1 + 1e-6) * swing_j / usable) for swing_j in layout.swings_j(period.gaps_s)
     )
     prices = found.prices
-    worth = prices.bit * throughput_bps
+    bit_value = prices.bit * throughput_bps
     return Cycle(
         network,
         objective,
@@ -210,8 +210,8 @@ def _described(
         float((weight * throughput_bps).sum()),
         battery_j,
         start_j,
-        worth / (worth.sum() or 1.0),
-        prices.joule * layout.problem.idle_w[1] > 0.1 * worth,
+        bit_value / (bit_value.sum() or 1.0),
+        prices.joule * layout.problem.idle_w[1] > 0.1 * bit_value,
         lower_s,
         upper_bps,
         replace(schedule, unserved=unserved),

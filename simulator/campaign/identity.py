@@ -10,7 +10,8 @@ from pathlib import Path
 from simulator.scenario.blueprint import Blueprint
 from simulator.scenario.keys import Section, is_default, release_of
 from simulator.scenario.settings import Settings
-from simulator.scheduling.catalogue import BUILT_IN, Choice
+from simulator.scheduling.built_in import BUILT_IN
+from simulator.scheduling.catalogue import Choice
 from simulator.storage.network_json import network_text
 from simulator.tables.source import split_member
 

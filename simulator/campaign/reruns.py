@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simulator.base.text import command_line
 from simulator.campaign.entrants import BOUND
-from simulator.scheduling.catalogue import BUILT_IN
+from simulator.scheduling.built_in import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd

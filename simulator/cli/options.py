@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from simulator.scheduling.built_in import BUILT_IN
+
 if TYPE_CHECKING:
     from simulator.campaign.campaign import Campaign
     from simulator.storage.run import Run
@@ -17,7 +19,7 @@ Scheduler = Annotated[
     str | None,
     typer.Option(
         metavar="S",
-        help="crsa, psa (the default), mpa, mcns, search, exact, cycle, ontime, file.py:Name or module:Name.",
+        help=f"{', '.join(BUILT_IN)}, file.py:Name or module:Name. If unset, the scenario's own, or psa.",
     ),
 ]
 Rate = Annotated[str | None, typer.Option(metavar="R", help="constant, continuous or table.")]

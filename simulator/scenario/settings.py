@@ -13,12 +13,11 @@ from simulator.base.units import find_unit, plain
 from simulator.model.conditions import OBJECTIVES
 from simulator.model.radio import RATES
 from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, is_none, one_of, optional, whole
+from simulator.scheduling.built_in import BUILT_IN
 
 VERSION = 1
 RANGE = "a range is { min = ..., max = ... }, with min at most max"
 DRAINS = ("leakage_w", "sleep_power_w", "circuit_power_w")
-# The rate model that each of the paper's schedulers is for.
-RATE_OF = {"crsa": "constant", "psa": "continuous", "mpa": "continuous", "mcns": "continuous"}
 _TINY = limits.SMALLEST
 
 
@@ -116,7 +115,7 @@ _ENCODING = "The file's code page, if it is not Unicode and the guess is wrong."
 
 
 class Run(Section):
-    scheduler: Annotated[str, one_of("crsa", "psa", "mpa", "mcns", "search", "exact", "cycle", "ontime")] = _key(
+    scheduler: Annotated[str, one_of(*BUILT_IN)] = _key(
         "psa", "A built-in scheduler. Your own goes on the command line: a scenario never runs code."
     )
     rate: Annotated[str, one_of(*RATES)] | None = _key(

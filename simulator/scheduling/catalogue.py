@@ -12,6 +12,7 @@ from typing import Any
 
 from simulator.base.errors import InputError, unknown
 from simulator.model.radio import checked_rate
+from simulator.scheduling.built_in import BUILT_IN
 from simulator.scheduling.decisions import Infeasible, Slot, Wait
 from simulator.scheduling.dispatch import describe
 from simulator.scheduling.scheduler import Scheduler, begin_run
@@ -19,18 +20,6 @@ from simulator.scheduling.state import State
 
 Decide = Callable[[State], Slot | Wait | Infeasible]
 SchedulerLike = str | Scheduler | type[Scheduler] | Decide
-
-# Imported on demand, so that only the scheduler in use is loaded.
-BUILT_IN = {
-    "crsa": "paper.crsa",
-    "psa": "paper.psa",
-    "mcns": "paper.mcns",
-    "search": "search.search",
-    "exact": "search.exact",
-    "ontime": "deadlines.ontime",
-    "mpa": "paper.psa",
-    "cycle": "cycle.scheduler",
-}
 
 
 class _Function(Scheduler):
@@ -76,6 +65,7 @@ def choose(spec: SchedulerLike | Choice) -> Choice:
     if not isinstance(spec, str):
         name, source = getattr(spec, "__name__", type(spec).__name__), spec
     elif (name := spec.strip().lower()) in BUILT_IN:
+        # Imported on demand, so that only the scheduler in use is loaded.
         source = getattr(importlib.import_module(f"simulator.scheduling.{BUILT_IN[name]}"), name.title())
     elif ":" in spec:
         name, source = spec, load_object(spec)
