@@ -13,9 +13,9 @@ from simulator.base.arrays import Floats, Ints, Records, frozen
 from simulator.base.errors import InputError
 from simulator.model.ambient import Income, income_of
 from simulator.model.conditions import Conditions
-from simulator.model.network import Network, coupling_of, each, with_receiver
+from simulator.model.network import Network, coupling_of, each, receiver_of, with_receiver
 from simulator.model.radio import levels_of
-from simulator.model.receiver import Coupling
+from simulator.model.receiver import Coupling, OneAntenna
 from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
 from simulator.scheduling.power.links import USER, Links, scratch
 from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
@@ -174,6 +174,9 @@ _PORTS = WeakKeyDictionary[Network, tuple[Floats, Ints]]()
 
 def _ports_of(network: Network) -> tuple[Floats, Ints]:
     """The gains to every port, of shape (N, P), and each user's port at its own HAP."""
+    if isinstance(receiver_of(network), OneAntenna):
+        # The general way would add a tenth to the time of the quickest plans.
+        return frozen(network.uplink_gain.view()), network.cell
     if (known := _PORTS.get(network)) is None:
         gain, port = coupling_of(network)
         # Read-only and in C order, so that each kernel is compiled for one signature whatever the receiver.
