@@ -20,7 +20,6 @@ from simulator.scenario.scenario import Target, load_scenario, sampled_at
 from simulator.scheduling.catalogue import SchedulerLike
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.storage import run_manifest, run_writer
-from simulator.storage.network_json import require_storable
 from simulator.storage.run import Run, load_run
 
 Epilogue = Callable[[World], dict[str, Any]]
@@ -91,8 +90,6 @@ class Simulation:
     ) -> None:
         blueprint, network, count = job.blueprint, job.network, job.conditions.frames.count
         blueprint.require_draws(count)
-        if output.folder:
-            require_storable(network)
         self._job, self._output, self._draws = job, output, blueprint.gains_to_keep(job.seed, count)
         batteries = blueprint.settings.traces.batteries
         recorder = Recorder(

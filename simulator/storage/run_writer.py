@@ -15,7 +15,7 @@ from simulator.engine.books.schema import TABLES
 from simulator.model.draws import Draws
 from simulator.model.network import Network
 from simulator.storage.manifest import read_manifest
-from simulator.storage.network_json import network_text
+from simulator.storage.network_json import network_text, require_storable
 from simulator.storage.run_gains import GAINS, GainsWriter
 from simulator.storage.run_manifest import FORMAT, MANIFEST, VERSION, kinds_of, schedule_columns
 
@@ -43,6 +43,7 @@ class RunWriter:
         overwrite: bool,
         numbered: bool = False,
     ) -> None:
+        require_storable(network)
         self.folder, self.opened = folder, False
         self._network, self._manifest, self._overwrite, self._numbered = network, manifest, overwrite, numbered
         self._gains = draws and GainsWriter(draws, network)

@@ -58,3 +58,14 @@ def test_both_parts_survive_copies():
     network = with_parts(LONE, parts)
     assert parts_of(network.replace(demand_bits=5)) == parts
     assert parts_of(simulator.load_scenario(network, {"users.demand": 5}).network(3)) == parts
+
+
+def test_saving_is_refused_before_an_older_run_is_replaced(tmp_path):
+    folder, beamed = tmp_path / "run", aimed(LONE, 0)
+    simulator.simulate(LONE, "crsa", out=folder)
+    before = {file.name: file.read_bytes() for file in folder.iterdir()}
+    with pytest.raises(simulator.InputError, match="downlink Beams cannot be saved"):
+        simulator.simulate(beamed, "crsa").save(folder, overwrite=True)
+    with pytest.raises(simulator.InputError, match="downlink Beams cannot be saved"):
+        simulator.simulate(beamed, "crsa", out=folder, overwrite=True)
+    assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
