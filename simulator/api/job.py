@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from simulator.base.arrays import require_amount
-from simulator.base.errors import InputError, located, warn
+from simulator.base.errors import located
 from simulator.base.seeds import checked_seed
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network
@@ -43,19 +43,6 @@ class Job(NamedTuple):
     def objective(self) -> str:
         """The scenario's objective for a cycle."""
         return "demand" if self.source is None else self.source.settings.run.objective
-
-
-def check_objective(choice: Choice, objective: str) -> None:
-    """For a run or a plan, which delivers the users' demands, and so cannot be after the sum throughput."""
-    if objective == "demand":
-        return
-    if choice.name == "cycle" and choice.built_in:
-        raise InputError(
-            f'run.objective = "{objective}" does not go with a run or a plan of the scheduler cycle: those deliver '
-            "users.demand in each frame, and this objective has no demands. Use `wpcn cycle`, a sweep with "
-            'frames.count = 1, or run.objective = "demand"'
-        )
-    warn(f"run.objective has no effect on {choice.name}: it is for cycle")
 
 
 def prepare(

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from simulator.api.job import IDEAL, Job, check_objective, prepare
+from simulator.api.job import IDEAL, Job, prepare
+from simulator.api.objective import with_objective
 from simulator.base.arrays import require_amount
 from simulator.base.errors import chosen, warn
 from simulator.base.units import show
@@ -36,11 +37,10 @@ def plan(
 
     `scheduler` is a built-in name, "file.py:Name", "module:Name", a class, an instance or a function.
     """
-    return plan_job(prepare(target, scheduler, rate, seed, effort))
+    return plan_job(with_objective(prepare(target, scheduler, rate, seed, effort)))
 
 
 def plan_job(job: Job) -> Schedule:
-    check_objective(job.choice, job.objective)
     if not job.conditions.foreseeable:
         warn(f"a plan leaves out {UNFORESEEN}; simulate to see their effect")
     scheduler = job.choice.start(job.seed, job.effort)

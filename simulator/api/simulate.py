@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from simulator.api.bounds import bound_entry
-from simulator.api.job import Job, check_objective, prepare
+from simulator.api.job import Job, prepare
+from simulator.api.objective import with_objective
 from simulator.base.output import PathLike
 from simulator.base.progress import report
 from simulator.base.version import VERSION
@@ -66,7 +67,7 @@ def simulate(
 
 
 def simulate_job(job: Job, output: Output) -> Run:
-    check_objective(job.choice, job.objective)
+    job = with_objective(job)
     dispatcher = Dispatcher(job.choice.start(job.seed, job.effort), job.choice.name, job.conditions)
     return run_engine(job, lambda world: SchedulingController(world, dispatcher, job.seed), output)
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from simulator.api.bounds import UNPROVEN, bound_of, cell_bound_s
 from simulator.api.cycle import cycle_of
-from simulator.api.job import Job, check_objective
+from simulator.api.job import Job
+from simulator.api.objective import seeks_sum
 from simulator.api.simulate import QUIET, simulate_job
 from simulator.api.validate import replay
 from simulator.base.errors import InputError, warn
@@ -104,7 +105,7 @@ class Study:
         cycle = next((each.choice for each in self.entrants if each.is_cycle), None)
         for blueprint, _ in self.points:
             if cycle is not None and blueprint.conditions.frames.count > 1:
-                check_objective(cycle, blueprint.settings.run.objective)
+                seeks_sum(cycle, blueprint)
         if cycle is None and any(blueprint.settings.run.objective != "demand" for blueprint, _ in self.points):
             warn("run.objective has no effect without cycle among the schedulers")
 

@@ -27,6 +27,7 @@ def plan(
     """Plan one frame, without simulating it."""
     from simulator.api.bounds import bound_entry, cell_bound_s
     from simulator.api.job import prepare
+    from simulator.api.objective import with_objective
     from simulator.api.plan import plan_job
     from simulator.api.simulate import Output
     from simulator.api.validate import replay
@@ -40,7 +41,7 @@ def plan(
 
     announce_compiling()
     scenario = load_scenario(target, options.assignments(set_, effort=effort))
-    job = prepare(scenario, scheduler, rate, seed)
+    job = with_objective(prepare(scenario, scheduler, rate, seed))
     warn_about(job.network)
     if export:
         check_export(export, 1, len(job.network.user_ids), len(job.network.hap_ids), 1)

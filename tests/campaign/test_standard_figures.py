@@ -71,13 +71,41 @@ def test_the_key_decides_unless_an_objective_is_passed():
     assert wpcn_json(*command, "--objective", "demand")["throughput_bps"][0] == pytest.approx(1.456047e6, abs=1)
 
 
-def test_what_delivers_demands_refuses_or_notes_the_sum():
-    scenario = simulator.load_scenario("paper", SMALL | {"objective": "sum"})
-    for call in (simulator.plan, simulator.simulate, lambda target, name: sweep(target, [name], 1, frames=[1, 2])):
-        with pytest.raises(simulator.InputError, match=r'run.objective = "sum" does not go with a run or a plan'):
+def test_runs_plans_and_sweeps_of_many_frames_deliver_the_sum_throughput():
+    scenario = simulator.load_scenario(one_cell(22, 10), {"objective": "sum", "duplex": "half"})
+    with pytest.warns(simulator.InputWarning, match="each demand is what the cycle with the largest sum carries"):
+        run = simulator.simulate(scenario, "cycle", frames=3, out="run")
+        schedule = simulator.plan(scenario, "cycle")
+        rows = sweep(scenario, ["cycle"], 1, frames=[1, 3]).results
+    assert [run.summary["throughput_bps"], *rows["throughput_bps"]] == pytest.approx([4.378224e6] * 3, rel=1e-5)
+    assert run.valid
+    assert wpcn_json("validate", "run", "run/schedule.csv")["valid"]
+    planned = simulator.validate(simulator.load_scenario(run.network, {"duplex": "half"}), schedule)
+    assert planned.valid
+    assert planned.summary["throughput_bps"] == pytest.approx(4.378224e6, rel=1e-5)
+
+
+def test_a_user_out_of_reach_stays_unserved_in_a_run_for_the_sum():
+    network = one_cell(22, 10)
+    scenario = simulator.load_scenario(
+        network.replace(uplink_gain=network.uplink_gain * [[1], [0]]), {"objective": "sum"}
+    )
+    with pytest.warns(simulator.InputWarning, match="each demand"):
+        run = simulator.simulate(scenario, "cycle")
+    assert [each.user for each in run.unserved] == [network.user_ids[1]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"), [({}, "channel.fading"), ({"fading": "none", "traffic": "poisson"}, "frames.traffic")]
+)
+def test_the_sum_is_refused_where_demands_would_have_to_change_and_noted_for_other_schedulers(keys, named):
+    scenario = simulator.load_scenario("paper", SMALL | keys | {"objective": "sum", "frames": 2, "period": "1 s"})
+    for call in (simulator.plan, simulator.simulate, lambda target, name: sweep(target, [name], 1)):
+        with pytest.raises(simulator.InputError, match=f"cannot be run or planned with .*{named}"):
             call(scenario, "cycle")
-        with pytest.warns(simulator.InputWarning, match="run.objective has no effect"):
+        with pytest.warns(simulator.InputWarning) as notes:
             call(scenario, "psa")
+        assert any("run.objective has no effect" in str(note.message) for note in notes)
 
 
 def least_snr():

@@ -74,6 +74,18 @@ def test_with_perfect_knowledge_there_is_no_violation(scenario, scheduler):
     assert simulator.validate(scenario, run.schedule).violations == ()
 
 
+STEADY = {key: v for key, v in FORESEEN.items() if not any(word in key for word in ("traffic", "channel", "period"))}
+
+
+@given(scenarios(STEADY, frames=3, period="2 ms", fading="none", objective="sum"), st.sampled_from(CYCLES))
+def test_a_run_for_the_sum_throughput_has_no_violation_and_replays(scenario, scheduler):
+    run = run_of(scenario, scheduler)
+    assert run.violations == ()
+    assert_energy_is_conserved(run)
+    again = simulator.validate(run, run.schedule)
+    assert (again.violations, again.unserved) == ((), run.unserved)
+
+
 @given(scenarios({key: v for key, v in FORESEEN.items() if "traffic" not in key and "stop" not in key}), anybody)
 def test_a_plan_is_the_runs_first_frame(scenario, scheduler):
     run = run_of(scenario, scheduler)
