@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -168,21 +167,14 @@ class State:
         )
 
 
-# A network serves many decisions.
-_PORTS = WeakKeyDictionary[Network, tuple[Floats, Ints]]()
-
-
 def _ports_of(network: Network) -> tuple[Floats, Ints]:
     """The gains to every port, of shape (N, P), and each user's port at its own HAP."""
     if isinstance(receiver_of(network), OneAntenna):
         # The general way would add a tenth to the time of the quickest plans.
         return frozen(network.uplink_gain.view()), network.cell
-    if (known := _PORTS.get(network)) is None:
-        gain, port = coupling_of(network)
-        # Read-only and in C order, so that each kernel is compiled for one signature whatever the receiver.
-        gain = frozen(np.ascontiguousarray(gain, np.float64).view())
-        known = _PORTS[network] = gain, port[np.arange(len(port)), network.cell]
-    return known
+    gain, port = coupling_of(network)
+    # Read-only and in C order, so that each kernel is compiled for one signature whatever the receiver.
+    return frozen(np.ascontiguousarray(gain, np.float64).view()), port[np.arange(len(port)), network.cell]
 
 
 def links_of(state: State) -> Links:
