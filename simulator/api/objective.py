@@ -31,7 +31,7 @@ def seeks_sum(choice: Choice, blueprint: "Blueprint") -> bool:
     """Whether this scheduler is after the sum throughput. It refuses what would need new demands in each frame."""
     if blueprint.settings.run.objective == "demand":
         return False
-    if not (choice.name == "cycle" and choice.built_in):
+    if not choice.is_cycle:
         warn(f"run.objective has no effect on {choice.name}: it is for cycle")
         return False
     frames = blueprint.conditions.frames

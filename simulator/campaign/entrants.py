@@ -30,10 +30,6 @@ class Entrant(NamedTuple):
         """Whether it was passed as a class, instance or function, which a command cannot name."""
         return not (self.is_ours or ":" in self.choice.name)
 
-    @property
-    def is_cycle(self) -> bool:
-        return self.choice.name == "cycle" and self.choice.built_in
-
     def rate_in(self, blueprint: Blueprint) -> str:
         """The bound is for the scenario's own scheduler, and so at that one's rate."""
         own = blueprint.rate if self.choice.source is None else blueprint.settings.run.rate

@@ -90,7 +90,7 @@ class Study:
             raise InputError(UNPROVEN)
         self.simulated = simulate or not ideal
         self._check_objectives()
-        speed = {"throughput_bps": "float64"} if any(each.is_cycle for each in self.entrants) else {}
+        speed = {"throughput_bps": "float64"} if any(each.choice.is_cycle for each in self.entrants) else {}
         self.outcomes = _OUTCOME | (_METRICS if self.simulated else speed) | dict.fromkeys(REPORTS, "Int64")
         # Each realization has draws of its own, and they are the same at every grid point.
         self._draws_each = max(p.blueprint.conditions.frames.count * bool(p.blueprint.draws) for p in self.points)
@@ -102,7 +102,7 @@ class Study:
 
     def _check_objectives(self) -> None:
         """A cycle of one frame is solved for its objective. With more frames, it is run as a scheduler."""
-        cycle = next((each.choice for each in self.entrants if each.is_cycle), None)
+        cycle = next((each.choice for each in self.entrants if each.choice.is_cycle), None)
         for blueprint, _ in self.points:
             if cycle is not None and blueprint.conditions.frames.count > 1:
                 seeks_sum(cycle, blueprint)
@@ -228,7 +228,7 @@ class Study:
         if job.choice.source is None:
             found, refused = bound_of(job)
             return {"length_s": found.lower_bound_s, "unserved_share": len(refused) / users, "violations": 0}
-        if job.choice.name == "cycle" and job.choice.built_in and job.conditions.frames.count == 1:
+        if job.choice.is_cycle and job.conditions.frames.count == 1:
             found_cycle = cycle_of(job)
             outcome = {"length_s": found_cycle.period_s, "slots": found_cycle.schedule.slot_count, "violations": 0}
             speed = {"throughput_bps": float(found_cycle.throughput_bps.sum())}

@@ -41,6 +41,10 @@ class Choice:
     def built_in(self) -> bool:
         return self.name in BUILT_IN and self.source is choose(self.name).source
 
+    @property
+    def is_cycle(self) -> bool:
+        return self.name == "cycle" and self.built_in
+
     def rate(self, asked: str | None) -> str:
         own = getattr(self.source, "rate", None)
         rate = checked_rate(asked or own or "continuous")
