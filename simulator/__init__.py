@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from simulator.campaign.sweep import sweep
     from simulator.engine.books.judge import Violation
     from simulator.learning.making import make_env
+    from simulator.model.beams import Beams
     from simulator.model.fitting import HarvesterFit, fit_harvester
     from simulator.model.harvester import LinearHarvester, LogisticHarvester, TableHarvester
     from simulator.model.network import Network
@@ -55,6 +56,7 @@ _HOMES = {
     "storage.run": "Run load_run",
     "scenario.scenario": "Scenario load_scenario",
     "storage.schedules": "load_schedule save_schedule",
+    "model.beams": "Beams",
     "model.fitting": "HarvesterFit fit_harvester",
     "model.harvester": "LinearHarvester LogisticHarvester TableHarvester",
     "model.network": "Network",
@@ -68,6 +70,7 @@ _HOMES = {
     "views.report": "report",
 }
 __all__ = [
+    "Beams",
     "Campaign",
     "Certificate",
     "Cycle",

@@ -10,6 +10,7 @@ from simulator.base import limits
 from simulator.base.errors import InputError
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Records = NDArray[Any]
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -28,6 +29,14 @@ def as_floats(values: object, name: str) -> Floats:
         return np.array(values, dtype=np.float64, order="C")
     except InputError:
         raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers, in rows of equal length") from None
+
+
+def as_complexes(values: object, name: str) -> Complexes:
+    """A fresh C-ordered copy of real or complex numbers."""
+    try:
+        return np.array(values, dtype=np.complex128, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers, in rows of equal length") from None
 

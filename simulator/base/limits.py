@@ -1,10 +1,16 @@
 """Sizes beyond which input is refused, before anything is allocated for it."""
 
+import math
+
 from simulator.base.errors import InputError
 
 USERS = 20_000
 HAPS = 2_000
 LINKS = 12_000_000
+ANTENNAS = 1_024
+# With arrays: the users squared, and users × HAPs × antennas.
+PAIRS = 64_000_000
+COEFFICIENTS = 12_000_000
 ROWS = 5_000_000
 COLUMNS = 4_000
 FILE_BYTES = 256 * 2**20
@@ -26,7 +32,11 @@ def at_most(count: float, limit: int, what: str) -> None:
         raise InputError(f"{count:,.0f} {what} is more than the limit of {limit:,}")
 
 
-def network_size(users: int, haps: int) -> None:
+def network_size(users: int, haps: int, antennas: int = 1) -> None:
     at_most(users, USERS, "users")
     at_most(haps, HAPS, "HAPs")
     at_most(users * haps, LINKS, "links (users × HAPs)")
+    if antennas > 1:
+        at_most(antennas, ANTENNAS, "antennas")
+        at_most(users * haps * antennas, COEFFICIENTS, "channel coefficients (users × HAPs × antennas)")
+        at_most(users, math.isqrt(PAIRS), "users with antenna arrays")

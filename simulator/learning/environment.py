@@ -220,7 +220,7 @@ def _next_frame(world: World) -> State | None:
         world.rate,
         conditions,
         level_j=np.array([user.battery.level_j for user in world.users]),
-        income=world.charging.income(network),
+        trace_w=world.source.power_w,
         waiting=[n for n, user in enumerate(world.users) if user.on and network.demand_bits[n]],
         time_left_s=conditions.frames.deadline_s or math.inf,
         dark=tuple(world.haps.dark),

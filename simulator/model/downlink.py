@@ -9,22 +9,67 @@ from typing import Protocol
 
 import numpy as np
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Complexes, Floats, Ints
 
 
 class Downlink(Protocol):
-    def received_w(self, downlink_gain: Floats, radiated_w: Floats) -> Floats:
+    def received_w(self, gain: Floats, channel: Complexes | None, radiated_w: Floats) -> Floats:
         """The input R of each user's harvester, in watts, with shape (N,).
 
-        `downlink_gain` is the linear power gain h, with shape (N, K). `radiated_w` is each HAP's power P_h, with
-        shape (K,), and is zero for a HAP that is dark.
+        `channel` holds the vectors h, with shape (N, K, M), or is None with one antenna. `gain` is the linear power
+        gain ‖h‖²/M, with shape (N, K). `radiated_w` is each HAP's power P_h, with shape (K,), and is zero for a HAP
+        that is dark. A result of shape (T, N) stands for T equal turns, which follow each other too fast for a
+        battery to notice.
         """
 
 
 @dataclass(frozen=True)
 class Isotropic:
-    """The HAPs send independent signals and aim at nobody, so their powers add: R[n] = Σ_k h[n, k]·P_h[k]."""
+    """Every antenna sends an independent signal of power P_h/M, so their powers add: R[n] = Σ_k gain[n, k]·P_h[k]."""
 
-    def received_w(self, downlink_gain: Floats, radiated_w: Floats) -> Floats:
+    def received_w(self, gain: Floats, channel: Complexes | None, radiated_w: Floats) -> Floats:
         # Not a matrix product: BLAS sums in an order that depends on its threads.
-        return np.asarray((downlink_gain * radiated_w).sum(axis=1))
+        return np.asarray((gain * radiated_w).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Switched:
+    """Each HAP puts all its power on one antenna after another: in turn m, R[n] = Σ_k |h[n, k, m]|²·P_h[k].
+
+    It needs no knowledge of the channel. The mean input is the isotropic one, but its peaks can pass a threshold.
+    """
+
+    def received_w(self, gain: Floats, channel: Complexes | None, radiated_w: Floats) -> Floats:
+        each = gain[:, :, None] if channel is None else power_of(channel)
+        return np.asarray((each * radiated_w[:, None]).sum(axis=1).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """B energy beams that are on together. Beam b of HAP k adds |Σ_m h[n, k, m]·weights[b, m]|² to R[n].
+
+    `hap` has shape (B,). `weights` has shape (B, M), in √W. A HAP that has no beam here is isotropic, and one whose
+    beams are zero is silent.
+    """
+
+    hap: Ints
+    weights: Complexes
+
+    def received_w(self, gain: Floats, channel: Complexes | None, radiated_w: Floats) -> Floats:
+        isotropic_w = radiated_w.copy()
+        isotropic_w[self.hap] = 0.0
+        received_w = Isotropic().received_w(gain, channel, isotropic_w)
+        vectors = vectors_of(gain, channel)
+        for k in np.unique(self.hap[radiated_w[self.hap] > 0]):
+            received_w += power_of(np.einsum("nm,bm->nb", vectors[:, k], self.weights[self.hap == k])).sum(axis=1)
+        return received_w
+
+
+def power_of(amplitude: Complexes) -> Floats:
+    """|a|², entry by entry."""
+    return np.asarray(amplitude.real**2 + amplitude.imag**2)
+
+
+def vectors_of(gain: Floats, channel: Complexes | None) -> Complexes:
+    """The links as vectors of shape (N, K, M), also with one antenna, where a phase changes nothing."""
+    return np.sqrt(gain)[:, :, None].astype(complex) if channel is None else channel

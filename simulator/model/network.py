@@ -12,18 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.base import limits
-from simulator.base.arrays import Floats, Ints, as_floats, frozen, require_amounts
+from simulator.base.arrays import Complexes, Floats, Ints, as_floats, frozen, require_amounts
 from simulator.base.errors import InputError, unknown
 from simulator.base.notebook import Shown
 from simulator.base.text import UNDECODED, printable
-from simulator.model.downlink import Downlink, Isotropic
+from simulator.model.downlink import Aim, Downlink, Isotropic, Switched
 from simulator.model.harvester import Harvester, LogisticHarvester, harvest
+from simulator.model.links import checked_links, links_from, rescaled
 from simulator.model.radio import Radio
-from simulator.model.receiver import Coupling, OneAntenna, Receiver
+from simulator.model.receiver import Coupling, MaximumRatio, OneAntenna, Receiver
 
 
 class Parts(NamedTuple):
-    """The physics that acts on a network's gains. Every copy of a network, and each later frame of it, keeps them."""
+    """The physics that acts on a network's gains. Every copy of a network, and each later frame of it, keeps them.
+
+    The defaults stand for what the network's antennas and radio call for.
+    """
 
     receiver: Receiver = OneAntenna()
     downlink: Downlink = Isotropic()
@@ -38,6 +42,10 @@ class Network(Shown):
 
     Gains are linear with shape (N, K). `cell[n]` is the index of user n's HAP. An infinite
     capacity is no limit. Positions, where known, have three coordinates. Without weights, all users count the same.
+
+    With M antennas at each HAP, `uplink_channel` g and `downlink_channel` h are complex with shape (N, K, M). Then
+    `uplink_gain` is ‖g‖², which a lone sender gets, and `downlink_gain` is ‖h‖²/M, which an isotropic HAP gives.
+    With one antenna both are None.
     """
 
     radio: Radio
@@ -54,6 +62,8 @@ class Network(Shown):
     user_position_m: Floats | None = None
     hap_position_m: Floats | None = None
     weight: Floats | None = None
+    uplink_channel: Complexes | None = None
+    downlink_channel: Complexes | None = None
     _parts: Parts = PLAIN_PARTS
 
     def __post_init__(self) -> None:
@@ -62,7 +72,8 @@ class Network(Shown):
                 frozen(value)
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.user_ids)} users and {len(self.hap_ids)} HAPs>"
+        arrays = f" of {self.antennas} antennas" * (self.antennas > 1)
+        return f"<Network of {len(self.user_ids)} users and {len(self.hap_ids)} HAPs{arrays}>"
 
     @classmethod
     def from_arrays(
@@ -86,17 +97,15 @@ class Network(Shown):
         """Build and check a network. A single number stands for every user.
 
         By default the downlink equals the uplink, each user joins the HAP that hears it best,
-        and everything else is the paper's. `cell` holds HAP indices from 0, or HAP ids.
+        and everything else is the paper's. `cell` holds HAP indices from 0, or HAP ids. For antenna arrays,
+        give complex amplitudes of shape (N, K, M) in place of the gains.
         """
-        uplink = as_floats(uplink_gain, "uplink_gain")
-        if uplink.ndim != 2 or not uplink.size:
-            raise InputError("uplink_gain must be a matrix with a row per user and a column per HAP")
-        limits.network_size(*uplink.shape)
+        links = checked_links(uplink_gain, downlink_gain)
+        uplink = links["uplink_gain"]
         users = _ids(user_ids, "u", len(uplink), "user")
         haps = _ids(hap_ids, "h", uplink.shape[1], "HAP")
-        downlink = uplink if downlink_gain is None else as_floats(downlink_gain, "downlink_gain")
-        _check_gains(uplink, "uplink_gain", users, haps)
-        _check_gains(downlink, "downlink_gain", users, haps)
+        for name in ("uplink_gain", "downlink_gain"):
+            _check_gains(links[name], name, users, haps)
         if not isinstance(radio, Radio | None):
             raise InputError(f"radio must be a simulator.Radio, not {type(radio).__name__}")
         return cls(
@@ -109,19 +118,33 @@ class Network(Shown):
             battery_j=each(battery_j, "battery_j", users),
             capacity_j=each(np.inf if capacity_j is None else capacity_j, "capacity_j", users),
             weight=None if weight is None else each(weight, "weight", users),
-            uplink_gain=uplink,
-            downlink_gain=downlink,
             hap_power_w=None if hap_power_w is None else each(hap_power_w, "hap_power_w", haps),
             user_position_m=_positions(user_position_m, "user_position_m", len(users)),
             hap_position_m=_positions(hap_position_m, "hap_position_m", len(haps)),
+            **links,
         )
 
     def replace(self, **changes: Any) -> "Network":
-        """A checked copy with some of `from_arrays`' arguments changed."""
+        """A checked copy with some of `from_arrays`' arguments, or the channel vectors, changed.
+
+        New gains of shape (N, K) for an array keep the directions of its vectors.
+        """
         current = {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}
         for name in changes.keys() - current.keys():
             raise unknown("network field", name, current)
-        return with_parts(self.from_arrays(**current | changes), self._parts)
+        current |= changes
+        for gain, channel in (("uplink_gain", "uplink_channel"), ("downlink_gain", "downlink_channel")):
+            if (vectors := current.pop(channel)) is not None:
+                keeps_direction = gain in changes and channel not in changes
+                current[gain] = (
+                    rescaled(vectors, getattr(self, gain), changes[gain], gain) if keeps_direction else vectors
+                )
+        return with_parts(self.from_arrays(**current), self._parts)
+
+    @property
+    def antennas(self) -> int:
+        """M, the same for every HAP."""
+        return 1 if self.uplink_channel is None else self.uplink_channel.shape[2]
 
     def user_index(self, user: str | int) -> int:
         """The index of a user given by id, or by index."""
@@ -158,7 +181,7 @@ class Network(Shown):
 
     @cached_property
     def _coupling(self) -> Coupling:
-        return self._parts.receiver.coupling(self.uplink_gain)
+        return receiver_of(self).coupling(self.uplink_gain)
 
     @cached_property
     def initial_j(self) -> Floats:
@@ -167,18 +190,44 @@ class Network(Shown):
 
     @cached_property
     def received_w(self) -> Floats:
-        """The RF power R that reaches each user, with shape (N,)."""
-        return frozen(self._parts.downlink.received_w(self.downlink_gain, self.radiated_w))
+        """The RF power R that reaches each user, with shape (N,). For switched antennas it is the mean."""
+        return self._input_w if self._input_w.ndim == 1 else frozen(self._input_w.mean(axis=0))
 
     @cached_property
     def harvest_w(self) -> Floats:
-        """Each user's harvest rate C while every HAP radiates, with shape (N,)."""
-        return frozen(_harvest_w(self, self.received_w))
+        """Each user's harvest rate C while every HAP radiates, with shape (N,). Steering is left to a scheduler."""
+        return frozen(_harvest_w(self, self._input_w))
+
+    @cached_property
+    def _input_w(self) -> Floats:
+        return frozen(_downlink_of(self).received_w(self.downlink_gain, self.downlink_channel, self.radiated_w))
 
 
-def coupling_of(network: Network) -> Coupling:
-    """How strongly each sender is heard at each port of the network's receiver."""
+def coupling_of(network: Network, roaming: bool = False) -> Coupling:
+    """How strongly each sender is heard at each port of fixed filters. With `roaming`, at any HAP's."""
+    if roaming and network.uplink_channel is not None:
+        return MaximumRatio(network.uplink_channel, None).coupling(network.uplink_gain)
     return network._coupling  # noqa: SLF001
+
+
+def with_links(network: Network, uplink: Floats | Complexes, downlink: Floats | Complexes) -> Network:
+    """An unchecked copy with other gains of shape (N, K), or other vectors of shape (N, K, M)."""
+    return replace(network, **links_from(uplink, downlink))
+
+
+def with_aim(network: Network, aim: Aim | None) -> Network:
+    """The network while its HAPs radiate these beams. None leaves it as it is."""
+    if aim is None:
+        return network
+    aimed = with_parts(network, parts_of(network)._replace(downlink=aim))
+    if "_coupling" in vars(network):
+        vars(aimed)["_coupling"] = coupling_of(network)
+    return aimed
+
+
+def steers(network: Network) -> bool:
+    """Whether a scheduler chooses the HAPs' beams. One antenna has nothing to steer."""
+    return network.radio.beam == "steered" and network.antennas > 1
 
 
 def parts_of(network: Network) -> Parts:
@@ -190,35 +239,52 @@ def with_parts(network: Network, parts: Parts) -> Network:
 
 
 def receiver_of(network: Network) -> Receiver:
-    return parts_of(network).receiver
+    """The network's fixed filters. The receivers "mmse" and "sic" adapt theirs to the senders, and do better."""
+    receiver = parts_of(network).receiver
+    if network.uplink_channel is not None and receiver == PLAIN_PARTS.receiver:
+        return MaximumRatio(network.uplink_channel, network.cell)
+    return receiver
+
+
+def _downlink_of(network: Network) -> Downlink:
+    downlink = parts_of(network).downlink
+    switches = network.radio.beam == "switched" and network.antennas > 1
+    return Switched() if switches and downlink == PLAIN_PARTS.downlink else downlink
 
 
 def with_receiver(network: Network, receiver: Receiver) -> Network:
-    if receiver is receiver_of(network):
+    if receiver is parts_of(network).receiver:
         return network
     return with_parts(network, parts_of(network)._replace(receiver=receiver))
 
 
 def received_without(network: Network, dark: Sequence[int]) -> Floats:
-    """The RF power that reaches each user while some HAPs are dark."""
+    """The RF power that reaches each user while some HAPs are dark, as `Downlink.received_w` gives it."""
     if not dark:
-        return network.received_w
+        return network._input_w  # noqa: SLF001
     radiated_w = network.radiated_w.copy()
     radiated_w[list(dark)] = 0.0
-    return parts_of(network).downlink.received_w(network.downlink_gain, radiated_w)
+    return _downlink_of(network).received_w(network.downlink_gain, network.downlink_channel, radiated_w)
 
 
 def harvested_w(network: Network, received_w: Floats) -> Floats:
-    """Each user's harvest rate C at that RF input R. Both are in watts, with shape (N,)."""
-    return network.harvest_w if received_w is network.received_w else _harvest_w(network, received_w)
+    """Each user's harvest rate C, with shape (N,), at an RF input R of shape (N,), or its mean over (T, N) turns."""
+    return network.harvest_w if received_w is network._input_w else _harvest_w(network, received_w)  # noqa: SLF001
+
+
+def harvested_in_turns_w(network: Network, received_w: Floats) -> Floats:
+    """The harvest rate C at each RF input R. Both have shape (T, N), or (N,)."""
+    output_w = np.empty(received_w.shape)
+    for harvester, users in harvester_groups(network):
+        input_w = received_w.T[users]
+        output_w.T[users] = harvest(harvester, input_w.ravel()).reshape(input_w.shape)
+    output_w[output_w < limits.SMALLEST] = 0.0
+    return output_w
 
 
 def _harvest_w(network: Network, received_w: Floats) -> Floats:
-    output_w = np.empty(len(received_w))
-    for harvester, users in harvester_groups(network):
-        output_w[users] = harvest(harvester, received_w[users])
-    output_w[output_w < limits.SMALLEST] = 0.0
-    return output_w
+    output_w = harvested_in_turns_w(network, received_w)
+    return output_w if received_w.ndim == 1 else np.asarray(output_w.mean(axis=0))
 
 
 def harvester_groups(network: Network) -> list[tuple[Harvester, Ints]]:

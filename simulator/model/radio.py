@@ -12,8 +12,12 @@ from simulator.base.errors import InputError, chosen
 from simulator.base.units import show
 
 RATES = ("constant", "continuous", "table")
+# Each receiver can do all that the one before it can.
+RECEIVERS = ("mrc", "mmse", "sic")
+BEAMS = ("isotropic", "switched", "steered")
 # A bit rate, and the SINR that it needs.
 Level = tuple[float, float]
+_CHOICES = {"receiver": RECEIVERS, "beam": BEAMS}
 
 
 def checked_rate(rate: object) -> str:
@@ -25,6 +29,8 @@ class Radio:
     """Radio parameters in SI; ratios are linear. The defaults are the paper's.
 
     `sinr_gap` is how much more SINR a rate needs than Shannon says. `rates` are pairs of a bit rate and its SINR.
+    `receiver` is how a HAP separates users: "mrc", "mmse" or "sic". `beam` is how its antennas radiate: "isotropic",
+    "switched" or "steered".
     """
 
     bandwidth_hz: float = 1e6
@@ -37,11 +43,15 @@ class Radio:
     noise_figure: float = 1.0
     sinr_gap: float = 1.0
     rates: tuple[Level, ...] = ()
+    receiver: str = "mrc"
+    beam: str = "isotropic"
 
     def __post_init__(self) -> None:
         may_be_zero = ("self_interference", "hap_power_w", "max_power_w")
         for name, value in list(vars(self).items()):
-            if name != "rates" and (value is not None or name != "sinr_threshold"):
+            if name in _CHOICES:
+                object.__setattr__(self, name, chosen(name, value, _CHOICES[name]))
+            elif name != "rates" and (value is not None or name != "sinr_threshold"):
                 require_amount(value, name, positive=name not in may_be_zero)
                 object.__setattr__(self, name, float(value))
         if self.self_interference > 1:
@@ -89,7 +99,7 @@ def stated(radio: Radio) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name not in OPTIONAL or value != getattr(Radio, name)}
 
 
-OPTIONAL = ("sinr_threshold", "noise_figure", "sinr_gap", "rates")
+OPTIONAL = ("sinr_threshold", "noise_figure", "sinr_gap", "rates", "receiver", "beam")
 
 
 def _checked_levels(given: Any) -> tuple[Level, ...]:

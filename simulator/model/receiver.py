@@ -15,7 +15,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Ints
+from simulator.base import limits
+from simulator.base.arrays import Complexes, Floats, Ints
+from simulator.model.downlink import power_of
 
 
 class Coupling(NamedTuple):
@@ -41,6 +43,34 @@ class OneAntenna:
 
     def coupling(self, uplink_gain: Floats) -> Coupling:
         return Coupling(uplink_gain, _port_for_each_hap(*uplink_gain.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumRatio:
+    """Maximum-ratio combining (MRC): the filter for user n is its own vector g_n, scaled to length 1.
+
+    User j then passes it with the gain |g_nᴴ·g_j|²/‖g_n‖². `channel` holds the vectors, with shape (N, K, M). With
+    `cell`, of shape (N,), a user has a filter only at that HAP, and its `port` means nothing at any other.
+    """
+
+    channel: Complexes
+    cell: Ints | None
+
+    def coupling(self, uplink_gain: Floats) -> Coupling:
+        users, haps = uplink_gain.shape
+        if self.cell is None:
+            limits.at_most(users * users * haps, limits.PAIRS, "filter gains (users² × HAPs) for roaming with arrays")
+            port = np.arange(users * haps).reshape(users, haps)
+        else:
+            port = np.repeat(np.arange(users)[:, None], haps, axis=1)
+        gain = np.empty((users, port.max() + 1))
+        for k in range(haps):
+            heard = np.arange(users) if self.cell is None else np.flatnonzero(self.cell == k)
+            vectors, own_gain = self.channel[:, k], uplink_gain[heard, k]
+            overlap = power_of(np.einsum("jm,nm->jn", vectors, vectors[heard].conj()))
+            gain[:, port[heard, k]] = overlap / np.where(own_gain > 0, own_gain, 1.0)
+            gain[heard, port[heard, k]] = own_gain
+        return Coupling(gain, port)
 
 
 @functools.lru_cache(maxsize=16)

@@ -13,13 +13,14 @@ from simulator.base.errors import InputError
 from simulator.base.notebook import Shown
 from simulator.base.output import PathLike, csv_text, write_whole
 from simulator.base.units import show
+from simulator.model.beams import Beams
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("slot", "user", "start_s", "duration_s", "power_w")
 FRAME_COLUMNS = ("frame", "frame_start_s", "payload_bits")
-ALL_COLUMNS = (*COLUMNS, *FRAME_COLUMNS, "radiate", "hap", "rate_bps")
+ALL_COLUMNS = (*COLUMNS, *FRAME_COLUMNS, "radiate", "hap", "rate_bps", "order")
 
 
 class Unserved(NamedTuple):
@@ -37,7 +38,8 @@ class Schedule(Shown):
     `rate` and `unserved` are known only for a schedule that was planned here. `frame`,
     `frame_start_s` and `payload_bits` belong to runs. `radiate` is 1 or 0, and counts at adaptive duplex.
     `hap` is the id of the HAP that listens, or blank for the user's own. `rate_bps` counts with a table
-    of rates, and 0 there is the fastest that the row's SINR allows.
+    of rates, and 0 there is the fastest that the row's SINR allows. Under successive interference
+    cancellation, a HAP decodes rows by rising `order`. `beams` are the energy beams that the schedule counts on.
     """
 
     slot: Ints
@@ -53,6 +55,8 @@ class Schedule(Shown):
     radiate: Ints | None = None
     hap: tuple[str, ...] | None = None
     rate_bps: Floats | None = None
+    order: Ints | None = None
+    beams: Beams | None = None
 
     @classmethod
     def from_arrays(
@@ -70,6 +74,8 @@ class Schedule(Shown):
         radiate: ArrayLike | None = None,
         hap: Sequence[str] | None = None,
         rate_bps: ArrayLike | None = None,
+        order: ArrayLike | None = None,
+        beams: Beams | None = None,
     ) -> "Schedule":
         """Build and check a schedule. Without `slot`, rows that start together share one."""
         users = tuple(map(str, user))
@@ -77,7 +83,11 @@ class Schedule(Shown):
         starts = _column(start_s, "start_s", users)
         if hap is not None and len(hap) != len(users):
             raise InputError(f"hap has {len(hap)} values for {len(users)} rows")
+        if not isinstance(beams, Beams | None):
+            raise InputError(f"beams must be a simulator.Beams, not {type(beams).__name__}")
         return cls(
+            beams=beams,
+            order=None if order is None else _whole(order, "order", users),
             radiate=None if radiate is None else _whole(radiate, "radiate", users, 1),
             hap=None if hap is None else tuple(map(str, hap)),
             slot=np.unique(starts, return_inverse=True)[1] if slot is None else _whole(slot, "slot", users),

@@ -11,7 +11,7 @@ from simulator.base import limits
 from simulator.base.errors import InputError
 from simulator.base.units import find_unit, plain
 from simulator.model.conditions import OBJECTIVES
-from simulator.model.radio import RATES
+from simulator.model.radio import BEAMS, RATES, RECEIVERS
 from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, is_none, one_of, optional, whole
 from simulator.scheduling.built_in import BUILT_IN
 
@@ -195,6 +195,12 @@ class Radio(Section):
         [],
         "For the rate model table: each rate with its sinr or its sensitivity.",
         [{"rate": "50 kbps", "sensitivity": "-120 dBm"}, {"rate": "250 kbps", "sinr": "0 dB"}],
+    )
+    receiver: Annotated[str, one_of(*RECEIVERS)] = _key3(
+        "mrc", "mrc hears one user at a time; mmse filters out the others, and sic also cancels those it has decoded."
+    )
+    beam: Annotated[str, one_of(*BEAMS)] = _key3(
+        "isotropic", "isotropic, switched for one antenna after another, or steered, where the scheduler chooses."
     )
 
 

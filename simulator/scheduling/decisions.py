@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.base.arrays import Ints, Records
 from simulator.base.errors import InputError
+from simulator.model.beams import Turn
 from simulator.scheduling.power.links import LEVEL_S_PER_BIT, LEVEL_SINR, ROW, Links, with_own_scratch
 from simulator.scheduling.power.obstacles import REASONS, lone_ends, shared_obstacle
 from simulator.scheduling.power.slot import write_groups
@@ -18,7 +19,8 @@ class Slot:
     """Users who start together `wait_s` from now, each with its power and duration.
 
     `radiate=False` pauses the HAPs at adaptive duplex. `haps` are the indices of those who listen, if
-    users roam. `bits` is what each sends, if that is only part of its demand.
+    users roam. `bits` is what each sends, if that is only part of its demand. Under successive interference
+    cancellation, a HAP decodes its users by rising `order`, or else the strongest first.
     """
 
     users: Sequence[int]
@@ -28,12 +30,20 @@ class Slot:
     radiate: bool | None = None
     haps: Sequence[int] | None = None
     bits: Sequence[float] | None = None
+    order: Sequence[int] | None = None
     feasible: ClassVar[bool] = True
 
     @property
     def length_s(self) -> float:
         """How long the longest sender sends."""
         return max(self.duration_s)
+
+
+@dataclass(frozen=True)
+class AimedSlot(Slot):
+    """A slot that brings its own energy beams. `turns` count from the decision, and the last holds until the next."""
+
+    turns: Sequence[Turn] = ()
 
 
 @dataclass(frozen=True)

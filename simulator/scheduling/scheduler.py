@@ -1,6 +1,7 @@
 """The scheduler interface."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from simulator.base.arrays import Records
 from simulator.base.seeds import stream
+from simulator.model.beams import Turn
 from simulator.scheduling.admission import lone_ends_s
 from simulator.scheduling.decisions import Infeasible, Slot, Wait
 from simulator.scheduling.state import State
@@ -55,6 +57,10 @@ class Splitter(Scheduler):
     @abstractmethod
     def next_part(self, state: State) -> Slot | None:
         """The next slot of its plan, or None if that has nothing for those who wait."""
+
+    def rest(self, state: State, duration_s: float) -> Sequence[Turn]:
+        """The beams for so long a wait between frames. With none, the controller picks steady ones."""
+        return ()
 
     def decide(self, state: State) -> Slot | Infeasible:
         """Outside its plan, the user who can be done soonest goes alone."""

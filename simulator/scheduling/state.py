@@ -10,9 +10,11 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records, frozen
 from simulator.base.errors import InputError
-from simulator.model.ambient import Income, income_of
+from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
-from simulator.model.network import Network, coupling_of, each, receiver_of, with_receiver
+from simulator.model.downlink import Aim
+from simulator.model.hardware import PerUser
+from simulator.model.network import Network, coupling_of, each, receiver_of, with_aim, with_receiver
 from simulator.model.radio import levels_of
 from simulator.model.receiver import Coupling, OneAntenna
 from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
@@ -37,6 +39,15 @@ class Service(NamedTuple):
     queued_bits: Floats
     age_s: Floats
     urgency: Floats  # what its misses in a row multiply its weight by
+
+
+class Supply(NamedTuple):
+    """What a state's energy was worked out from, so that `aimed` can do it again for other beams."""
+
+    conditions: Conditions
+    level_j: Floats | None
+    trace_w: PerUser | None
+    on: Flags | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +76,7 @@ class State:
     _drains: Drains | None = None
     _service: Service | None = None
     _batteries: Batteries | None = None
+    _supply: Supply | None = None
 
     @property
     def backlog_bits(self) -> Floats:
@@ -207,6 +219,30 @@ def checked_haps(haps: Iterable[object], count: int, state: State) -> list[int]:
     return [index[hap] for hap in given]
 
 
+def supply_of(state: State) -> Supply:
+    assert state._supply is not None  # noqa: SLF001
+    return state._supply  # noqa: SLF001
+
+
+def aimed(state: State, aim: Aim | None) -> State:
+    """The moment of a decision, as it is while the HAPs radiate these steady beams."""
+    if aim is None:
+        return state
+    conditions, level_j, trace_w, on = supply_of(state)
+    lit = planning_state(
+        with_aim(state.network, aim),
+        state.rate,
+        conditions,
+        level_j=level_j,
+        trace_w=trace_w,
+        demand_bits=state.demand_bits,
+        dark=state.dark,
+        on=on,
+    )
+    changed = ("network", "energy_j", "harvest_w", "capacity_j", "_drains", "_batteries")
+    return replace(state, **{name: getattr(lit, name) for name in changed})
+
+
 def with_delay(state: State, delay_s: float) -> State:
     return replace(state, _delay_s=delay_s)
 
@@ -319,7 +355,7 @@ def planning_state(
     conditions: Conditions,
     *,
     level_j: Floats | None = None,
-    income: Income | None = None,
+    trace_w: PerUser | None = None,
     demand_bits: Floats | None = None,
     waiting: Sequence[int] | None = None,
     time_s: float = 0.0,
@@ -338,7 +374,7 @@ def planning_state(
     """
     hardware, control = conditions.hardware, conditions.control
     energy_j = network.initial_j if level_j is None else level_j
-    income = income or income_of(network, conditions.ambient)
+    income = income_of(network, conditions.ambient, dark, trace_w)
     harvest_w = income.lit_w
     demand_bits = network.demand_bits if demand_bits is None else demand_bits
     capacity_j, drains, batteries = network.capacity_j, None, None
@@ -386,4 +422,5 @@ def planning_state(
         _drains=drains,
         _service=service,
         _batteries=batteries,
+        _supply=Supply(conditions, level_j, trace_w, on),
     )

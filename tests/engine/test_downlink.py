@@ -17,7 +17,7 @@ class Beams:
 
     target: int
 
-    def received_w(self, downlink_gain, radiated_w):
+    def received_w(self, downlink_gain, channel, radiated_w):
         return np.where(np.arange(len(downlink_gain)) == self.target, 4.0, 0.5) * (downlink_gain @ radiated_w)
 
 

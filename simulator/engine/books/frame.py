@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from simulator.engine.clock import TICK_S
 from simulator.engine.nodes.burst import Burst
+from simulator.model.beams import Beam
 
 
 @dataclass(slots=True)
@@ -15,6 +16,7 @@ class Frame:
     start: int = 0  # in ticks
     due: float = math.inf  # the tick of its deadline
     bursts: list[Burst] = field(default_factory=list)  # in the order of their start
+    beams: list[Beam] = field(default_factory=list)  # all that was radiated in it, where HAPs steer
     unserved: dict[int, str] = field(default_factory=dict)  # why each user who has bits left has them
 
     def time_left_s(self, now: int) -> float:

@@ -33,7 +33,7 @@ def present_state(
         world.rate,
         world.conditions,
         level_j=levels_j(world.users, now) if level_j is None else level_j,
-        income=world.charging.income(network, trace_w),
+        trace_w=world.source.power_w if trace_w is None else trace_w,
         demand_bits=np.minimum(queued_bits, network.demand_bits if most_bits is None else most_bits),
         service=Service(queued_bits, now * TICK_S - traffic.fresh_s, world.misses.urgency),
         waiting=waiting,

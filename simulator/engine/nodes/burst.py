@@ -19,6 +19,7 @@ class Burst:
     radiate: bool = True  # whether the HAPs may go on radiating
     rate_bps: float = 0.0  # from a table of rates; the medium sets it where there is no choice, or none was made
     slot: int = -1  # only a label for the tables, where there are slots
+    order: int = 0  # a HAP that cancels interference decodes the lowest first, and of equal ones the strongest
     # Set by the sender, the first two in ticks. `stopped` names what ended it early: empty, off, outage or halt.
     start: int = 0
     end: int = 0

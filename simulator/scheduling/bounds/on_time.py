@@ -7,7 +7,6 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import kernel
-from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
 from simulator.model.network import Network
 from simulator.scheduling.exact_methods.cells import EXACT_USERS, finishes_s
@@ -25,11 +24,15 @@ def most_on_time(
     harvest.
     """
     due_s, trace = (conditions.frames.deadline_s or math.inf) * (1 + 1e-6), conditions.trace
-    income = income_of(network, conditions.ambient, (), trace.power_w.max(axis=0) if trace else None)
-    best_case = Conditions(conditions.hardware, duplex="half" if conditions.duplex == "half" else "full")
+    trace_w = trace.power_w.max(axis=0) if trace else None
+    best_case = Conditions(
+        conditions.hardware, duplex="half" if conditions.duplex == "half" else "full", ambient=conditions.ambient
+    )
     if conditions.duplex == "adaptive":
         network = replace(network, radio=replace(network.radio, self_interference=0.0))
-    links = links_of(planning_state(network, rate, best_case, level_j=level_j, income=income, demand_bits=demand_bits))
+    links = links_of(
+        planning_state(network, rate, best_case, level_j=level_j, trace_w=trace_w, demand_bits=demand_bits)
+    )
     # One who drains may brown out, and then charges without sleep power.
     links.users["idle_w"] = np.where(links.users["idle_w"] < 0, links.users["gross_w"], links.users["idle_w"])
     users = np.flatnonzero(demand_bits)

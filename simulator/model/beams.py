@@ -1,0 +1,118 @@
+"""A table of energy beams: which HAP radiates what, and when."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.base import limits
+from simulator.base.arrays import Complexes, Floats, as_complexes, as_floats, require_amounts
+from simulator.base.errors import InputError
+from simulator.base.output import PathLike, csv_text, write_whole
+from simulator.base.text import counted
+from simulator.model.downlink import Aim, power_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("beam", "hap", "start_s", "duration_s", "antenna", "real", "imag")
+
+
+class Turn(NamedTuple):
+    """From `start_s` until the next turn, the HAPs radiate `aim`. None is isotropic."""
+
+    start_s: float
+    aim: Aim | None
+
+
+class Beam(NamedTuple):
+    """One row of `Beams`."""
+
+    hap: str
+    start_s: float
+    duration_s: float
+    weights: Complexes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Beams:
+    """One row for each beam, held as columns. Build one with `from_arrays`, which checks it.
+
+    `weights` has shape (beams, M), in √W: a user with the channel h gets |Σ h[m]·w[m]|² watts from the beam w.
+    Beams that are on together add their powers. A HAP that is named here radiates nothing between its beams.
+    """
+
+    hap: tuple[str, ...]
+    start_s: Floats
+    duration_s: Floats
+    weights: Complexes
+
+    @classmethod
+    def from_arrays(cls, hap: Sequence[str], start_s: ArrayLike, duration_s: ArrayLike, weights: ArrayLike) -> "Beams":
+        """Build and check a table of beams. `hap` holds ids."""
+        haps, vectors = tuple(map(str, hap)), as_complexes(weights, "weights")
+        if vectors.ndim != 2 or len(vectors) != len(haps) or not vectors.shape[1]:
+            raise InputError(
+                f"weights has shape {vectors.shape}, but needs a row for each of {counted(len(haps), 'beam')} "
+                "and a column for each antenna"
+            )
+        limits.at_most(vectors.shape[1], limits.ANTENNAS, "antennas")
+        require_amounts(np.abs(vectors), lambda b, m: f"the weight of antenna {m} in beam {b}")
+        times_s = {"start_s": as_floats(start_s, "start_s"), "duration_s": as_floats(duration_s, "duration_s")}
+        for name, values in times_s.items():
+            if values.size != len(haps):
+                raise InputError(f"{name} has {values.size} values for {counted(len(haps), 'beam')}")
+            require_amounts(values.ravel(), (name + " of beam {}").format)
+        return cls(hap=haps, weights=vectors, **{name: values.ravel() for name, values in times_s.items()})
+
+    def __len__(self) -> int:
+        return len(self.hap)
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'beam')} of {counted(self.weights.shape[1], 'antenna')}>"
+
+    @property
+    def power_w(self) -> Floats:
+        """Each beam's radiated power, ‖w‖²."""
+        return np.asarray(power_of(self.weights).sum(axis=1))
+
+    def to_csv(self, path: PathLike, *, overwrite: bool = True) -> None:
+        """Write a row for each antenna of each beam, so that every number reads back exactly."""
+        write_whole(path, csv_text([list(COLUMNS), *self._rows()]), overwrite=overwrite)
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(), columns=list(COLUMNS))
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return antenna_rows(map(Beam, self.hap, self.start_s.tolist(), self.duration_s.tolist(), self.weights))
+
+
+def antenna_rows(beams: Iterable[Beam], first: int = 0) -> list[tuple[Any, ...]]:
+    """Rows of `COLUMNS`, with the beams numbered from `first`."""
+    return [
+        (number, beam.hap, beam.start_s, beam.duration_s, antenna, weight.real, weight.imag)
+        for number, beam in enumerate(beams, first)
+        for antenna, weight in enumerate(beam.weights.tolist())
+    ]
+
+
+def as_table(beams: Sequence[Beam]) -> Beams | None:
+    """None if there is no beam."""
+    if not beams:
+        return None
+    hap, start_s, duration_s, weights = zip(*beams, strict=True)
+    return Beams(hap=hap, start_s=np.array(start_s), duration_s=np.array(duration_s), weights=np.array(weights))
+
+
+def beams_of(
+    aim: Aim | None, start_s: float, duration_s: float, hap_ids: Sequence[str], radiated_w: Floats, antennas: int
+) -> list[Beam]:
+    """The rows for one aim. In a table, an isotropic HAP has a beam on each of its antennas."""
+    stated = [] if aim is None else list(zip(aim.hap.tolist(), aim.weights, strict=True))
+    for k in np.setdiff1d(np.flatnonzero(radiated_w), [] if aim is None else aim.hap).tolist():
+        stated += [(k, row) for row in np.sqrt(radiated_w[k] / antennas) * np.eye(antennas, dtype=complex)]
+    return [Beam(hap_ids[k], start_s, duration_s, weights) for k, weights in stated if duration_s > 0]
