@@ -1,12 +1,16 @@
 """Link gains: a propagation model with antennas and shadowing, which stay, and fading, which changes each frame."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Complexes, Floats
+from simulator.model.antennas import Line
+from simulator.model.downlink import power_of
 from simulator.model.propagation import Propagation
 
 
@@ -19,6 +23,7 @@ class Channel:
     correlation: float
     hap_antenna_gain_db: float
     user_antenna_gain_db: float
+    array: Line
 
     def mean_gains(self, user_position_m: Floats, hap_position_m: Floats, rng: np.random.Generator) -> Floats:
         """Uplink and downlink gains before fading, shape (2, N, K), each shadowed on its own.
@@ -30,17 +35,46 @@ class Channel:
         shadow_db = self.shadowing_db * rng.standard_normal((2, *loss_db.shape))
         return np.asarray(np.exp((loss_db + shadow_db) * (-math.log(10) / 10)))
 
-    def faded(self, mean_gain: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-        """The gains of frame after frame, none above 1.
+    def over_antennas(
+        self, gains: Floats, user_position_m: Floats | None, hap_position_m: Floats | None
+    ) -> Floats | Complexes:
+        """With several antennas, vectors of shape (2, N, K, M) whose entries each have their link's gain.
 
-        The scattered part is a complex Gauss-Markov process: `correlation` is that of its
-        amplitude between neighbouring frames.
+        Without positions they are in phase, which only Rayleigh fading makes up for.
         """
+        if self.array.count == 1:
+            return gains
+        if user_position_m is None or hap_position_m is None:
+            return np.sqrt(gains)[..., None] * np.ones(self.array.count, complex)
+        return np.sqrt(gains)[..., None] * self.array.response(user_position_m, hap_position_m)
+
+    def faded(self, mean: Floats | Complexes, rng: np.random.Generator) -> Iterator[Floats | Complexes]:
+        """The gains (2, N, K), or vectors (2, N, K, M), of frame after frame. No antenna's gain is above 1.
+
+        Each amplitude is its mean times √(κ/(κ + 1)) + √(1/(κ + 1))·s, with the Rician factor κ. The scattered part s
+        is a complex Gauss-Markov process of unit power: `correlation` is that between neighbouring frames.
+        """
+        if self.fading == "none":
+            yield from itertools.repeat(_capped(mean))
         k = self.rician_k if self.fading == "rician" else 0.0
         direct, spread = math.sqrt(k / (k + 1)), math.sqrt(0.5 / (k + 1))
         fresh = math.sqrt(1 - self.correlation**2)
-        scatter = rng.standard_normal((2, *mean_gain.shape))
+        scatter = _normals(mean.shape, rng)
         while True:
-            power = (direct + spread * scatter[0]) ** 2 + (spread * scatter[1]) ** 2
-            yield np.minimum(mean_gain if self.fading == "none" else mean_gain * power, 1.0)
-            scatter = self.correlation * scatter + fresh * rng.standard_normal(scatter.shape)
+            real, imaginary = direct + spread * scatter[0], spread * scatter[1]
+            yield _capped(mean * (real**2 + imaginary**2 if mean.ndim == 3 else real + 1j * imaginary))
+            scatter = self.correlation * scatter + fresh * _normals(mean.shape, rng)
+
+
+def _normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Two standard normals for each entry. What an antenna gets does not depend on how many others follow it."""
+    first = rng.standard_normal((2, *shape[:3]))
+    if len(shape) == 3:
+        return first
+    # A child stream leaves its parent where a lone antenna would have left it.
+    others = rng.spawn(1)[0].standard_normal((shape[3] - 1, *first.shape))
+    return np.stack([first, *others], axis=-1)
+
+
+def _capped(links: Any) -> Floats | Complexes:
+    return np.asarray(np.minimum(links, 1.0) if links.ndim == 3 else links / np.sqrt(np.maximum(power_of(links), 1.0)))

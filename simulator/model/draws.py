@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from simulator.base.arrays import Floats
+from numpy.typing import NDArray
+
 from simulator.base.errors import InputError
 
 
@@ -11,12 +13,12 @@ from simulator.base.errors import InputError
 class Draws:
     """`play(first)` yields uplink and downlink gains of shape (2, N, K), from that draw on.
 
-    `load` makes them independent of their file.
+    For antenna arrays it yields complex vectors of shape (2, N, K, M). `load` makes them independent of their file.
     """
 
     name: str
     count: int
-    play: Callable[[int], Iterator[Floats]]
+    play: Callable[[int], Iterator[NDArray[Any]]]
     repeats: bool = False
     load: Callable[[], None] | None = None
     advice: str = ""

@@ -161,7 +161,8 @@ def _network_parts(
     given: Settings, fixed: Network | None, function: Harvester | None, own: OwnPhysics, readings: Readings
 ) -> dict[str, Any]:
     """`fixed` is a whole network, to which only the keys that were set apply."""
-    place, channel, users, haps, own_power_w, harvester_names, draws = source_of(given, fixed, own)
+    source = source_of(given, fixed, own)
+    place, users, haps = source.place, source.user_ids, source.hap_ids
     check_names("faults.outages", [outage.hap for outage in given.faults.outages], haps, "HAP")
     check_names("traces.batteries", given.traces.batteries or [], users, "user")
     radio = _radio(given.radio, fixed)
@@ -170,14 +171,15 @@ def _network_parts(
         "conditions": _conditions(given, sheet.hardware(), ambient_of(given.ambient, users, sheet, readings)),
         "readings": readings,
         "place": place,
-        "channel": channel,
-        "draws": draws,
+        "channel": source.channel,
+        "draws": source.draws,
+        "antennas": source.antennas,
         "first_draw": given.links.first_draw,
         "radio": radio,
-        "harvester": harvesters_of(given, fixed, function, users, harvester_names, readings),
+        "harvester": harvesters_of(given, fixed, function, users, source.harvester_names, readings),
         "user_ids": users,
         "hap_ids": haps,
-        "hap_power_w": _hap_powers_w(given.radio, radio, own_power_w, haps),
+        "hap_power_w": _hap_powers_w(given.radio, radio, source.hap_power_w, haps),
         "per_user": {
             name: _per_user(given.users, name, fixed, sheet)
             for name in settings.Users.model_fields

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Complexes, Floats
 from simulator.base.errors import warn
 from simulator.base.seeds import checked_seed, stream
 from simulator.base.text import counted
 from simulator.model.channel import Channel
 from simulator.model.conditions import Conditions
 from simulator.model.deployment import Layout
+from simulator.model.downlink import power_of
 from simulator.model.draws import Draws
 from simulator.model.harvester import MODELS, Harvester
-from simulator.model.network import Network, parts_of, with_parts
+from simulator.model.links import links_from
+from simulator.model.network import Network, parts_of, with_links, with_parts
 from simulator.model.propagation import PATH_LOSS_KEYS
 from simulator.model.radio import Radio
 from simulator.model.site import Site, draw
@@ -56,6 +58,7 @@ class Blueprint:
     harvester: Harvester | tuple[Harvester, ...]
     user_ids: tuple[str, ...]
     hap_ids: tuple[str, ...]
+    antennas: int
     hap_power_w: Floats | None
     per_user: Mapping[str, Floats | Spread]
     readings: Readings
@@ -102,7 +105,7 @@ class Blueprint:
             self.require_draws(1)
             place = replace(place, gains=next(self.gains(seed, 0)))
         drawn = draw(place, self.channel, seed)
-        if self.channel is not None and (capped := int((drawn.first_gains >= 1).sum())):
+        if self.channel is not None and (capped := _at_the_cap(drawn.first_gains)):
             warn(
                 f"{counted(capped, 'gain')} came out above 1, "
                 f"and {'was' if capped == 1 else 'were'} capped; check the losses and antenna gains"
@@ -113,11 +116,10 @@ class Blueprint:
             user_ids=self.user_ids,
             hap_ids=self.hap_ids,
             cell=drawn.cell,
-            uplink_gain=drawn.first_gains[0],
-            downlink_gain=drawn.first_gains[1],
             hap_power_w=self.hap_power_w,
             user_position_m=drawn.user_position_m,
             hap_position_m=drawn.hap_position_m,
+            **links_from(*drawn.first_gains),
             **self._per_user(seed),
         )
         return network if self.fixed is None else with_parts(network, parts_of(self.fixed))
@@ -127,8 +129,8 @@ class Blueprint:
         """Whether the gains change from frame to frame."""
         return self.draws is not None or (self.channel is not None and self.channel.fading != "none")
 
-    def gains(self, seed: int, first: int) -> Iterator[Floats]:
-        """Where they vary, the gains of each frame from that one on, with shape (2, N, K)."""
+    def gains(self, seed: int, first: int) -> Iterator[Floats | Complexes]:
+        """Where they vary, the gains of each frame from that one on: shape (2, N, K), or vectors (2, N, K, M)."""
         if self.draws is not None:
             return self.draws.play(self.first_draw + first)
         assert self.channel is not None
@@ -144,7 +146,7 @@ class Blueprint:
         if not self.varies:
             yield from itertools.repeat(first)
         for uplink, downlink in self.gains(seed, 1):
-            yield replace(first, uplink_gain=uplink, downlink_gain=downlink)
+            yield with_links(first, uplink, downlink)
 
     def gains_to_keep(self, seed: int, frames: int) -> Draws | None:
         """The frames' gains, where a replay could not draw them again from the keys alone."""
@@ -168,6 +170,7 @@ class Blueprint:
                 resolved["hardware"][name] = np.asarray(value).tolist()
         if self.conditions.ambient and self.conditions.ambient.is_rf:
             resolved["ambient"]["kind"] = "rf"  # which the file's header may have said
+        resolved["radio"]["antennas"] = self.antennas  # which the channels may have brought
         measured = given.links.file or given.links.uplink
         generated = self.fixed is None and not (measured or given.site.positions)
         unused = ["base", "site" if generated else "layout", *([] if measured else ["links"])]
@@ -193,6 +196,11 @@ class Blueprint:
                 given = np.where(given.low < given.high, drawn.round(), drawn) if name == "demand_bits" else drawn
             values[name] = given
         return values
+
+
+def _at_the_cap(links: Any) -> int:
+    """How many antennas' gains are 1, which a scaled amplitude meets only to rounding."""
+    return int((links >= 1).sum() if links.ndim == 3 else (power_of(links) > 1 - 1e-12).sum())
 
 
 def _as_data(value: object) -> Any:

@@ -196,6 +196,9 @@ class Radio(Section):
         "For the rate model table: each rate with its sinr or its sensitivity.",
         [{"rate": "50 kbps", "sensitivity": "-120 dBm"}, {"rate": "250 kbps", "sinr": "0 dB"}],
     )
+    antennas: Annotated[int, whole(1, limits.ANTENNAS)] = _key3(
+        1, "M, at every HAP: a line along x, half a wavelength apart. Complex channels bring their own."
+    )
     receiver: Annotated[str, one_of(*RECEIVERS)] = _key3(
         "mrc", "mrc hears one user at a time; mmse filters out the others, and sic also cancels those it has decoded."
     )

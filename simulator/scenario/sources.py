@@ -1,7 +1,7 @@
 """Where a scenario's nodes and gains come from: a whole network, a site, or a generated layout."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import Clash, InputError
+from simulator.base.text import counted
+from simulator.model.antennas import Line
 from simulator.model.channel import Channel
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
@@ -34,6 +36,7 @@ class Source(NamedTuple):
     channel: Channel | None
     user_ids: tuple[str, ...]
     hap_ids: tuple[str, ...]
+    antennas: int
     hap_power_w: Floats | None = None
     harvester_names: Sequence[str] = ()
     draws: Draws | None = None
@@ -48,11 +51,12 @@ def source_of(given: Settings, fixed: Network | None, own: OwnPhysics) -> Source
     for section in ("site", "links"):
         _refuse(given, section, "a generated layout; give site.positions or links.file", LAYOUT_KEYS)
     layout = Layout(**dict(given.layout))
-    limits.network_size(layout.cells * layout.users_per_cell, layout.cells)
+    limits.network_size(layout.cells * layout.users_per_cell, layout.cells, given.radio.antennas)
     with yielding(["layout.radius", "layout.spacing"], ["layout"]):
         layout.check()
     users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
-    return Source(layout, _channel(given, own), users, tuple(f"h{k}" for k in range(layout.cells)))
+    haps = tuple(f"h{k}" for k in range(layout.cells))
+    return Source(layout, _channel(given, own), users, haps, given.radio.antennas)
 
 
 def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
@@ -65,11 +69,16 @@ def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
     for section, keys in (("layout", LAYOUT_KEYS), ("site", _SITE_KEYS), ("links", _SITE_KEYS)):
         _refuse(given, section, what, ["network"], keys)
     _refuse(given, "channel", what, ["network"], allowed=() if own.network is None else _FADING)
-    fades = "fading" in given.channel.model_fields_set and given.channel.fading != "none"
-    gains = np.array([fixed.uplink_gain, fixed.downlink_gain])
+    if own.network is None or fixed.antennas > 1:
+        _require_antennas(given, fixed.antennas, "the network", ["network"])
+    vectors = [fixed.uplink_channel, fixed.downlink_channel]
+    gains = np.array(vectors if fixed.antennas > 1 else [fixed.uplink_gain, fixed.downlink_gain])
     site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
     own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
-    return Source(site, _channel(given, own) if fades else None, fixed.user_ids, fixed.hap_ids, own_power_w)
+    fades = "fading" in given.channel.model_fields_set and given.channel.fading != "none"
+    channel = _over_known_gains(given, own, site, fades, "the network function's gains")
+    antennas = max(fixed.antennas, given.radio.antennas)
+    return Source(site, channel, fixed.user_ids, fixed.hap_ids, antennas, own_power_w)
 
 
 def _from_site(given: Settings, own: OwnPhysics) -> Source:
@@ -91,14 +100,48 @@ def _from_site(given: Settings, own: OwnPhysics) -> Source:
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
         raise Clash(message, ["channel.fading"], ["links"])
-    model = _channel(given, own) if not is_measured or (fades and draws is None) else None
-    return Source(site, model, site.user_ids, site.hap_ids, own_power_w, harvester_names, draws)
+    if draws is not None:
+        _require_antennas(given, 1, "the series in links.uplink", ["links"])
+    limits.network_size(len(site.user_ids), len(site.hap_ids), given.radio.antennas)
+    if is_measured:
+        model = _over_known_gains(given, own, site, fades and draws is None, "measured gains")
+    else:
+        model = _channel(given, own)
+    return Source(site, model, site.user_ids, site.hap_ids, given.radio.antennas, own_power_w, harvester_names, draws)
 
 
 def _channel(given: Settings, own: OwnPhysics) -> Channel:
     keys = dict(given.channel)
     keys["propagation"] = described_by(keys) if own.path_gain is None else OwnPropagation(own.path_gain)
+    keys["array"] = Line(given.radio.antennas)
     return Channel(**{field.name: keys[field.name] for field in fields(Channel)})
+
+
+def _over_known_gains(given: Settings, own: OwnPhysics, site: Site, fades: bool, what: str) -> Channel | None:
+    """What is still to be drawn for a site that has its gains: fading, and for power gains, an array's phases."""
+    assert site.gains is not None
+    lacks_phases = given.radio.antennas > 1 and site.gains.ndim == 3
+    if not (fades or lacks_phases):
+        return None
+    channel = _channel(given, own) if fades else replace(_channel(given, own), fading="none")
+    if lacks_phases:
+        limits.network_size(len(site.user_ids), len(site.hap_ids), given.radio.antennas)
+        if channel.fading != "rayleigh" and (site.user_position_m is None or site.hap_position_m is None):
+            message = (
+                f"radio.antennas: {what} have no phases, and without a position for every node no direction either; "
+                'give the positions, or draw the phases with channel.fading = "rayleigh"'
+            )
+            raise Clash(message, ["radio.antennas"], ["links"], aloud=True)
+    return channel
+
+
+def _require_antennas(given: Settings, count: int, what: str, rivals: Sequence[str]) -> None:
+    if "antennas" in given.radio.model_fields_set and given.radio.antennas != count:
+        message = (
+            f"radio.antennas is {given.radio.antennas}, but {what} has {counted(count, 'antenna')} at each HAP, "
+            "and is kept as it is; leave the key out"
+        )
+        raise Clash(message, ["radio.antennas"], rivals, aloud=True)
 
 
 def _refuse(
