@@ -15,6 +15,7 @@ from simulator.base.version import VERSION
 from simulator.engine.books.recorder import Recorder
 from simulator.engine.control.controller import Controller, SchedulingController
 from simulator.engine.world import TOLERANCE, World
+from simulator.model.beams import as_table
 from simulator.model.cautions import warn_about
 from simulator.model.schedule import Schedule
 from simulator.scenario.scenario import Target, load_scenario, sampled_at
@@ -127,8 +128,8 @@ class Simulation:
         if writer:
             writer.flush(**final)
             return load_run(writer.folder)
-        rows = recorder.take() | {"users": recorder.user_rows()}
-        return Run(job.network, self._manifest() | final, rows, self._draws)
+        manifest = self._manifest() | final
+        return Run(job.network, manifest, recorder.take() | {"users": recorder.user_rows()}, self._draws)
 
     def _manifest(self) -> dict[str, Any]:
         return _manifest(self._job, self.world.tolerance, self.world.recorder) | {
@@ -145,7 +146,7 @@ class Simulation:
 def _as_sent(world: World) -> Schedule:
     ids = world.network.user_ids
     rows = [(ids[b.user], b.start_s, b.duration_s, b.power_w) for b in world.frame.bursts]
-    return Schedule.from_arrays(*(zip(*rows, strict=True) if rows else [()] * 4))
+    return Schedule.from_arrays(*(zip(*rows, strict=True) if rows else [()] * 4), beams=as_table(world.frame.beams))
 
 
 def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
@@ -156,7 +157,7 @@ def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
     resolved["frames"]["count"] = job.conditions.frames.count
     return {
         "format": run_manifest.FORMAT,
-        "version": run_manifest.VERSION,
+        "version": run_manifest.version_for(job.network, bool(recorder.rows["beams"])),
         "package_version": VERSION,
         "complete": False,
         "stopped": False,

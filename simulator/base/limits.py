@@ -8,9 +8,9 @@ USERS = 20_000
 HAPS = 2_000
 LINKS = 12_000_000
 ANTENNAS = 1_024
-# With arrays: the users squared, and users × HAPs × antennas.
+# With arrays: the users squared, and users × HAPs × antennas, of which a network file holds two sets.
 PAIRS = 64_000_000
-COEFFICIENTS = 12_000_000
+COEFFICIENTS = 6_000_000
 ROWS = 5_000_000
 COLUMNS = 4_000
 FILE_BYTES = 256 * 2**20

@@ -9,22 +9,25 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from simulator.base.arrays import as_floats
+from simulator.base import limits
+from simulator.base.arrays import as_complexes, as_floats
 from simulator.base.errors import InputError, closest, listed, located, warn
 from simulator.base.output import PathLike
 from simulator.base.version import VERSION as PACKAGE_VERSION
+from simulator.model.beams import Beams
 from simulator.model.harvester import Harvester
 from simulator.model.network import Network
 from simulator.model.radio import Radio, stated
 from simulator.model.schedule import ALL_COLUMNS, COLUMNS, Schedule
 from simulator.storage import network_json
+from simulator.storage.network_json import CHANNELS, GAINS
 from simulator.tables.account import Account
 from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
 
 VERSION = 1
 _ARRAYS = (
-    *("uplink_gain", "downlink_gain", "demand_bits", "battery_j", "capacity_j"),
+    *("demand_bits", "battery_j", "capacity_j"),
     *("hap_power_w", "user_position_m", "hap_position_m", "weight"),
 )
 
@@ -37,7 +40,7 @@ def network_bytes(network: Network) -> bytes:
         network_json.FORMAT,
         {
             "version": network_json.version_for(network),
-            **{name: getattr(network, name) for name in _ARRAYS},
+            **{name: getattr(network, name) for name in (*network_json.link_names(network.antennas), *_ARRAYS)},
             "cell": network.cell + 1.0,
             "user_ids": cell_array(network.user_ids),
             "hap_ids": cell_array(network.hap_ids),
@@ -56,15 +59,29 @@ def schedule_bytes(schedule: Schedule) -> bytes:
     )
 
 
+def beams_bytes(beams: Beams) -> bytes:
+    return matlab_bytes("wpcn-beams", _beam_variables(beams))
+
+
+def _beam_variables(beams: Beams) -> dict[str, Any]:
+    """A column of `beam_weights` for each beam."""
+    return {
+        "beam_weights": beams.weights.T,
+        "beam_hap": cell_array(beams.hap),
+        "beam_start_s": beams.start_s,
+        "beam_duration_s": beams.duration_s,
+    }
+
+
 def read_network(path: PathLike) -> tuple[Network, Account]:
-    known = [*_ARRAYS, "cell", "user_ids", "hap_ids", "radio", "harvester"]
+    known = [*GAINS, *CHANNELS, *_ARRAYS, "cell", "user_ids", "hap_ids", "radio", "harvester"]
     with located(path):
-        data, account = _variables(path, network_json.FORMAT, ["uplink_gain"], known)
-        given: dict[str, Any] = {name: data[name] for name in _ARRAYS if name in data}
+        data, account = _variables(path, network_json.FORMAT, [], known, limits.LINKS)
+        given: dict[str, Any] = _links(data) | {name: data[name] for name in _ARRAYS if name in data}
         given |= {name: _texts(data[name], name) for name in ("user_ids", "hap_ids") if name in data}
         if "cell" in data:
             cell = as_floats(data["cell"], "cell").ravel()
-            if not ((cell >= 1) & (cell <= np.shape(data["uplink_gain"])[-1]) & (cell % 1 == 0)).all():
+            if not ((cell >= 1) & (cell <= np.atleast_2d(given["uplink_gain"]).shape[1]) & (cell % 1 == 0)).all():
                 raise InputError("cell must hold column numbers of uplink_gain, counted from 1")
             given["cell"] = cell.astype(np.int64) - 1
         if "radio" in data:
@@ -83,6 +100,22 @@ def read_network(path: PathLike) -> tuple[Network, Account]:
             ]
             given["harvester"] = each if len(each) > 1 else each[0]
         return Network.from_arrays(**given), account
+
+
+def _links(data: dict[str, Any]) -> dict[str, Any]:
+    """The first two arguments of `Network.from_arrays`, from gains or from vectors."""
+    names = CHANNELS if data.keys() & CHANNELS else GAINS
+    if names[0] not in data:
+        raise InputError(f"has no variable {names[0]!r}")
+    if names is GAINS:
+        return {name: data[name] for name in GAINS if name in data}
+    for name in sorted(data.keys() & GAINS):
+        raise InputError(f"has both {name} and {names[0]}; keep the gains or the vectors")
+    for name in sorted(data.keys() & CHANNELS):
+        if data[name].ndim != 3:
+            raise InputError(f"{name} has shape {data[name].shape}, but needs three axes: users, HAPs and antennas")
+    # MATLAB drops an imaginary part that is zero.
+    return {gain: as_complexes(data[name], name) for gain, name in zip(GAINS, CHANNELS, strict=True) if name in data}
 
 
 def read_schedule(path: PathLike, network: Network | None) -> tuple[Schedule, Account]:
@@ -123,10 +156,10 @@ def matlab_bytes(kind: str, variables: dict[str, Any]) -> bytes:
 
 
 def _variables(
-    path: PathLike, kind: str, required: Iterable[str], known: Iterable[str]
+    path: PathLike, kind: str, required: Iterable[str], known: Iterable[str], most_values: int = limits.ROWS
 ) -> tuple[dict[str, Any], Account]:
     names = list(known)
-    listing, data = read_variables(path, [*names, "format", "version"])
+    listing, data = read_variables(path, [*names, "format", "version"], most_values)
     if "format" in data and _texts(data["format"], "format") != [kind]:
         raise InputError(f"is not a {kind} file")
     check_version(

@@ -10,18 +10,22 @@ from typing import Any
 import numpy as np
 
 from simulator.base import limits
-from simulator.base.arrays import Floats, require_amount
+from simulator.base.arrays import Complexes, Floats, require_amount
 from simulator.base.errors import InputError, chosen, closest, located, warn
 from simulator.base.output import PathLike
+from simulator.base.text import counted
 from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
 from simulator.model.network import PLAIN_PARTS, Network, harvester_groups, parts_of
 from simulator.model.radio import OPTIONAL, Radio, stated
 from simulator.tables.documents import check_version, read_json
 
-FORMAT, VERSION = "wpcn-network", 2
-_PARTS = ("radio", "harvester", "haps", "users", "uplink_gain", "downlink_gain")
+FORMAT, VERSION = "wpcn-network", 3
+_PARTS = ("radio", "harvester", "haps", "users")
+GAINS, CHANNELS = ("uplink_gain", "downlink_gain"), ("uplink_channel", "downlink_channel")
 # With more, gains in decimals could outgrow the limit on a file, so each row is packed.
 _MOST_PLAIN_LINKS = 4_000_000
+# Pairs of decimals are slow to parse, so vectors are packed sooner.
+_MOST_PLAIN_COEFFICIENTS = 100_000
 
 
 def read_network(path: PathLike) -> Network:
@@ -40,7 +44,7 @@ def require_storable(network: Network) -> None:
 
 
 def network_text(network: Network) -> str:
-    """JSON with a line per HAP, user and row of gains."""
+    """JSON with a line per HAP, user and row of gains or vectors."""
     require_storable(network)
     haps: list[dict[str, Any]] = [{"id": name} for name in network.hap_ids]
     columns = (network.cell, network.demand_bits, network.battery_j, network.capacity_j)
@@ -64,25 +68,39 @@ def network_text(network: Network) -> str:
     radio = stated(network.radio)
     if "rates" in radio:
         radio["rates"] = [{"rate_bps": bps, "sinr": sinr} for bps, sinr in radio["rates"]]
-    parts = (radio, common, haps, users, *map(_rows, (network.uplink_gain, network.downlink_gain)))
+    parts = dict(zip(_PARTS, (radio, common, haps, users), strict=True))
+    parts |= {name: _rows(getattr(network, name)) for name in link_names(network.antennas)}
 
     def text(part: object) -> str:
         return "[\n  " + ",\n  ".join(map(json.dumps, part)) + "\n ]" if isinstance(part, list) else json.dumps(part)
 
-    document = {"format": FORMAT, "version": version_for(network), **dict(zip(_PARTS, parts, strict=True))}
+    document = {"format": FORMAT, "version": version_for(network), **parts}
     return "{\n" + ",\n".join(f' "{key}": {text(part)}' for key, part in document.items()) + "\n}\n"
 
 
 def version_for(network: Network) -> int:
-    """Version 2 adds weights, three fields of the radio and packed rows. Without them, any release reads the file."""
-    later = network.weight is not None or stated(network.radio).keys() & set(OPTIONAL[1:])
+    """The oldest version that holds the network, so that the most releases read the file.
+
+    Version 2 adds weights, three fields of the radio and packed rows; 3 adds vectors, the receiver and the beam.
+    """
+    radio = stated(network.radio).keys()
+    if network.antennas > 1 or radio & {"receiver", "beam"}:
+        return 3
+    later = network.weight is not None or radio & {"noise_figure", "sinr_gap", "rates"}
     return 2 if later or network.uplink_gain.size > _MOST_PLAIN_LINKS else 1
 
 
-def _rows(gain: Floats) -> list[Any]:
-    if gain.size <= _MOST_PLAIN_LINKS:
-        return list(gain.tolist())
-    return [base64.b64encode(row.astype("<f8").tobytes()).decode() for row in gain]
+def link_names(antennas: int) -> tuple[str, str]:
+    """The two fields of a `Network` from which its other links follow."""
+    return CHANNELS if antennas > 1 else GAINS
+
+
+def _rows(links: Floats | Complexes) -> list[Any]:
+    """A row for each user. A complex number is a pair, of its real and its imaginary part."""
+    numbers = links.view(float).reshape(*links.shape, 2) if links.ndim == 3 else links
+    if links.size <= (_MOST_PLAIN_COEFFICIENTS if links.ndim == 3 else _MOST_PLAIN_LINKS):
+        return list(numbers.tolist())
+    return [base64.b64encode(row.astype("<f8").tobytes()).decode() for row in numbers]
 
 
 def harvester_entries(network: Network) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
@@ -113,8 +131,9 @@ class _Reader:
         if not isinstance(document, dict) or document.get("format", FORMAT) != FORMAT:
             raise InputError(f'is not a network: expected an object with "format": "{FORMAT}"')
         check_version(document.get("version", VERSION), VERSION)
-        top = self._object(document, "the top level", _PARTS, ("format", "version"))
-        for key in _PARTS[2:]:
+        links = CHANNELS if document.keys() & CHANNELS else GAINS
+        top = self._object(document, "the top level", (*_PARTS, *links), ("format", "version"))
+        for key in ("haps", "users", *links):
             if not isinstance(top[key], list) or not top[key]:
                 raise InputError(f"{key} must be a list that is not empty")
         limits.network_size(len(top["users"]), len(top["haps"]))
@@ -133,9 +152,13 @@ class _Reader:
             self.harvester(u["harvester"], f"users[{n}].harvester") if "harvester" in u else common
             for n, u in enumerate(users)
         ]
+        uplink, downlink = (
+            _matrix(top[name], name) if links is GAINS else _vectors(top[name], name, len(users), len(haps))
+            for name in links
+        )
         return Network.from_arrays(
-            _matrix(top["uplink_gain"], "uplink_gain"),
-            _matrix(top["downlink_gain"], "downlink_gain"),
+            uplink,
+            downlink,
             cell=np.array([_name(u["hap"], f"users[{n}].hap") for n, u in enumerate(users)], dtype=object),
             demand_bits=_amounts(users, "users", "demand_bits"),
             battery_j=_amounts(users, "users", "battery_j"),
@@ -218,3 +241,33 @@ def _matrix(rows: list[Any], name: str) -> list[Any]:
             k = next(k for k, value in enumerate(row) if type(value) not in (float, int))
             raise InputError(f"{name}[{n}][{k}] must be a number, not {row[k]!r:.40}")
     return rows
+
+
+def _vectors(rows: list[Any], name: str, users: int, haps: int) -> Complexes:
+    """Shape (N, K, M), from a row for each user: K lists of M pairs, or all their doubles in Base64."""
+    if len(rows) != users:
+        raise InputError(f"{name} has {counted(len(rows), 'row')} for {counted(users, 'user')}")
+    for n, row in enumerate(rows):
+        pairs = rows[n] = _pairs(row, haps)
+        if pairs is None or pairs.shape != rows[0].shape:
+            raise InputError(
+                f"{name}[{n}] must hold a list for each of {counted(haps, 'HAP')}, with a pair [real, imaginary] "
+                "for each antenna" + ", like the other rows" * (n > 0)
+            )
+        if not np.isfinite(pairs).all():
+            raise InputError(f"{name}[{n}] holds a number that is not finite")
+    return np.array(rows).view(complex)[..., 0]
+
+
+def _pairs(row: object, haps: int) -> Floats | None:
+    """Shape (K, M, 2), or None if the row is anything else."""
+    try:
+        if isinstance(row, str):
+            pairs = np.frombuffer(base64.b64decode(row, validate=True), "<f8").reshape(haps, -1, 2)
+        else:
+            pairs = np.array(row, dtype=object)
+            if not set(map(type, pairs.flat)) <= {float, int}:
+                return None
+        return pairs.astype(float) if pairs.ndim == 3 and pairs.size and pairs.shape[::2] == (haps, 2) else None
+    except (ValueError, OverflowError, RuntimeError):
+        return None

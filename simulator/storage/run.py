@@ -22,6 +22,7 @@ from simulator.model.network import Network
 from simulator.model.radio import RATES
 from simulator.model.schedule import Schedule, Unserved
 from simulator.storage import run_manifest, run_writer
+from simulator.storage.beams import from_own_table
 from simulator.storage.manifest import NUMBER, check_shape, read_manifest
 from simulator.storage.networks import load_network
 from simulator.storage.run_gains import stored_draws
@@ -39,7 +40,7 @@ _SHAPE = {
     "tolerance": NUMBER,
     "table_format": {"csv", "parquet"},
     "bound": dict | None,
-    "rows": dict.fromkeys(TABLES, int),
+    "rows": {name: int for name in TABLES if name != "beams"},
     "summary": {"violations": [Violation.__annotations__], "unserved": [Unserved.__annotations__]},
     "scenario": {
         "frames": dict.fromkeys(("period_s", "deadline_s"), NUMBER | None),
@@ -151,12 +152,18 @@ class Run(Shown):
         return self._table("events")
 
     @cached_property
+    def beams(self) -> "pd.DataFrame":
+        """A row for each antenna of each energy beam, in √W. It is empty where no HAP was given beams."""
+        return self._table("beams")
+
+    @cached_property
     def schedule(self) -> Schedule:
-        """What was ordered, ready to be validated again."""
-        columns: dict[str, Any] = {
-            name: self.transmissions[name].to_numpy() for name in run_manifest.schedule_columns(self.manifest)
-        }
-        return Schedule.from_arrays(columns.pop("user").tolist(), rate=self.rate, **columns)
+        """What was ordered, with its beams, ready to be validated again."""
+        names = run_manifest.schedule_columns(self.manifest, self.network)
+        columns: dict[str, Any] = {name: self.transmissions[name].to_numpy() for name in names}
+        with located(self.folder or "the run"):
+            beams = from_own_table(self.beams) if has_beams(self) else None
+        return Schedule.from_arrays(columns.pop("user").tolist(), rate=self.rate, beams=beams, **columns)
 
     def level_j(self, user: str | int, time_s: ArrayLike) -> Any:
         """A battery's exact level at an instant of the run, or at an array of them."""
@@ -180,10 +187,12 @@ class Run(Shown):
     def _table(self, name: str) -> "pd.DataFrame":
         from simulator.storage import run_tables
 
-        every = run_manifest.kinds_of(self.manifest, name)
+        every = run_manifest.kinds_of(self.manifest, self.network, name)
         if not isinstance(self._source, Path):
             return run_tables.from_rows(self._source[name], every)
-        suffix = "csv" if name == "users" else self.manifest["table_format"]
+        if name == "beams" and not has_beams(self):
+            return run_tables.from_rows([], every)
+        suffix = "csv" if name in run_manifest.ALWAYS_CSV else self.manifest["table_format"]
         later = _ADDED.get(name, {}) if self.manifest.get("tables_version") == 1 else {}
         kinds = {column: kind for column, kind in every.items() if column not in later}
         table = run_tables.read_table(self._source / f"{name}.{suffix}", kinds, self.manifest["rows"][name])
@@ -206,6 +215,12 @@ class Run(Shown):
         if len(quoted) == self.summary[count]:
             return [{column: row[column] for column in TABLES[name]} for row in quoted]
         return [dict(zip(TABLES[name], row, strict=True)) for row in self._rows(name)]
+
+
+def has_beams(run: Run) -> bool:
+    """Whether its table of beams has rows, without reading it."""
+    source = run._source  # noqa: SLF001
+    return bool(run.manifest["rows"].get("beams") if isinstance(source, Path) else source["beams"])
 
 
 def kept_draws(run: Run) -> Draws | None:
@@ -231,7 +246,7 @@ def load_run(folder: PathLike) -> Run:
     network, summary = load_network(path / "network.json"), manifest["summary"]
     run, was_first = Run(network, manifest, path), manifest["version"] == 1
     if was_first:
-        manifest |= {"version": run_manifest.VERSION, "tables_version": 1}
+        manifest |= {"version": 2, "tables_version": 1}
         summary |= {
             "lifetime_s": None,
             "lifetime_user": None,
@@ -243,6 +258,7 @@ def load_run(folder: PathLike) -> Run:
     if uncounted:
         summary |= dict.fromkeys(REPORTS, 0)
     with located(path / run_manifest.MANIFEST):
+        check_shape(manifest["rows"].get("beams", 0), int, "rows.beams")
         if manifest["bound"] is not None:
             check_shape(manifest["bound"], {"gap": NUMBER, "lower_bound_s": NUMBER, "binding": str}, "bound")
         # A summary of nothing shows each figure's type, and what a null stands for.

@@ -6,10 +6,19 @@ import numpy as np
 
 from simulator.engine.books.schema import TABLES
 from simulator.model.hardware import Hardware
+from simulator.model.network import Network
 from simulator.model.schedule import COLUMNS, FRAME_COLUMNS
+from simulator.storage import network_json
 
-FORMAT, VERSION = "wpcn-run", 2
+FORMAT, VERSION = "wpcn-run", 3
 MANIFEST = "manifest.json"
+# Whatever the format of the other tables. The first two are what `validate` reads.
+ALWAYS_CSV = ("schedule", "beams", "users")
+
+
+def version_for(network: Network, has_beams: bool) -> int:
+    """Version 3 adds beams, and all that version 3 of a network adds. Without them, a reader of version 2 is right."""
+    return 3 if has_beams or network_json.version_for(network) >= 3 else 2
 
 
 def deadline_of(manifest: dict[str, Any]) -> float | None:
@@ -29,14 +38,18 @@ def hardware_of(manifest: dict[str, Any]) -> Hardware:
     return Hardware(**keys)
 
 
-def kinds_of(manifest: dict[str, Any], table: str) -> dict[str, str]:
-    """A table's columns in this run: capacitors are traced in volts too."""
-    in_volts = table == "battery" and np.any(manifest["scenario"]["hardware"].get("capacitance_f"))
-    return TABLES[table] | {"voltage_v": "float64"} if in_volts else TABLES[table]
+def kinds_of(manifest: dict[str, Any], network: Network, table: str) -> dict[str, str]:
+    """A table's columns in this run: capacitors are traced in volts too, and cancelling receivers have an order."""
+    if table == "battery" and np.any(manifest["scenario"]["hardware"].get("capacitance_f")):
+        return TABLES[table] | {"voltage_v": "float64"}
+    if table == "transmissions" and network.radio.receiver == "sic":
+        return TABLES[table] | {"order": "int64"}
+    return TABLES[table]
 
 
-def schedule_columns(manifest: dict[str, Any]) -> tuple[str, ...]:
+def schedule_columns(manifest: dict[str, Any], network: Network) -> tuple[str, ...]:
     """Only those that can matter in this run."""
     roaming = bool(manifest["scenario"].get("run", {}).get("roaming"))
     beyond = FRAME_COLUMNS + ("radiate",) * (duplex_of(manifest) == "adaptive") + ("hap",) * roaming
-    return COLUMNS + beyond * (not manifest["ideal"]) + ("rate_bps",) * bool(manifest["rate"] == "table")
+    chosen = ("rate_bps",) * bool(manifest["rate"] == "table") + ("order",) * (network.radio.receiver == "sic")
+    return COLUMNS + beyond * (not manifest["ideal"]) + chosen

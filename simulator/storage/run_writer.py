@@ -17,7 +17,15 @@ from simulator.model.network import Network
 from simulator.storage.manifest import read_manifest
 from simulator.storage.network_json import network_text, require_storable
 from simulator.storage.run_gains import GAINS, GainsWriter
-from simulator.storage.run_manifest import FORMAT, MANIFEST, VERSION, kinds_of, schedule_columns
+from simulator.storage.run_manifest import (
+    ALWAYS_CSV,
+    FORMAT,
+    MANIFEST,
+    VERSION,
+    kinds_of,
+    schedule_columns,
+    version_for,
+)
 
 _FLUSH_ROWS = 20_000
 _FLUSH_EVERY_S = 2.0
@@ -47,6 +55,7 @@ class RunWriter:
         self.folder, self.opened = folder, False
         self._network, self._manifest, self._overwrite, self._numbered = network, manifest, overwrite, numbered
         self._gains = draws and GainsWriter(draws, network)
+        self._kinds = {name: kinds_of(manifest, network, name) for name in TABLES}
         self._parquet = manifest["table_format"] == "parquet"
         self._pending: list[Rows] = []
         self._latest: tuple[list[Any], dict[str, Any]] = ([], manifest["summary"])
@@ -71,29 +80,30 @@ class RunWriter:
             self._open()
         users, summary = self._latest
         tables = {name: [row for rows in self._pending for row in rows[name]] for name in TABLES if name != "users"}
-        columns = schedule_columns(self._manifest)
-        pick = itemgetter(*map(list(TABLES["transmissions"]).index, columns))
-        written = {
-            name: self._append(name, list(kinds_of(self._manifest, name)), rows) for name, rows in tables.items()
-        }
+        if not (tables["beams"] or self._written["beams"][0]):
+            del tables["beams"]
+        columns = schedule_columns(self._manifest, self._network)
+        pick = itemgetter(*map(list(self._kinds["transmissions"]).index, columns))
+        written = {name: self._append(name, list(self._kinds[name]), rows) for name, rows in tables.items()}
         written["schedule"] = self._append("schedule", columns, list(map(pick, tables["transmissions"])))
         write_whole(self.folder / "users.csv", csv_text([list(TABLES["users"]), *users]))
         if self._gains:
             self._gains.extend(self.folder / GAINS, summary["frames"])
         counts = {name: count for name, (count, _) in written.items()} | {"users": len(users)}
-        manifest = self._manifest | {"summary": summary, "rows": counts} | final
+        version = version_for(self._network, "beams" in counts)
+        manifest = self._manifest | {"version": version, "summary": summary, "rows": counts} | final
         write_whole(self.folder / MANIFEST, json_text(manifest, indent=1) + "\n")
-        self._written, self._pending = written, []
+        self._written, self._pending = self._written | written, []
         self._pending_rows, self._flushed_at_s = 0, time.monotonic()
 
     def _append(self, name: str, columns: Sequence[str], rows: list[Any]) -> tuple[int, int]:
         count, extent = self._written[name]
         if extent and not rows:
             return count, extent
-        if self._parquet and name != "schedule":
+        if self._parquet and name not in ALWAYS_CSV:
             write_whole(
                 self.folder / f"{name}.parquet" / f"part-{extent:06}.parquet",
-                _parquet_bytes(kinds_of(self._manifest, name), rows),
+                _parquet_bytes(self._kinds[name], rows),
             )
             return count + len(rows), extent + 1
         data = csv_text(rows if extent else [columns, *rows]).encode()

@@ -76,13 +76,13 @@ def _identity(violation: Violation, by_slot: bool = True) -> tuple[object, ...]:
 def _tried(failure: Failure, change: Change) -> _Trial | None:
     """Replay the frames up to the violation's with that change. None if the violation stays."""
     run, frames = failure.run, failure.violation.frame + 1
-    columns: dict[str, Any] = {name: change.rows[name].tolist() for name in ALL_COLUMNS}
+    columns: dict[str, Any] = {name: change.rows[name].tolist() for name in ALL_COLUMNS if name in change.rows}
     if not any(columns["payload_bits"]):
         # Payloads would mark it as a run's schedule, which is judged more leniently.
         del columns["payload_bits"]
     keys = {"frames.count": frames, **change.keys}
     try:
-        schedule = Schedule.from_arrays(**columns)
+        schedule = Schedule.from_arrays(**columns, beams=run.schedule.beams)
         left = validate_in(run, keys, schedule, run.rate, run.manifest["tolerance"], None, QUIET).violations
     except InputError:
         return None

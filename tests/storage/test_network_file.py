@@ -87,7 +87,7 @@ def transposed(text):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3 is newer"),
+        ('"version": 1', '"version": 4', "version 4 is newer"),
         ('"wpcn-network"', '"other"', "is not a network"),
         ('"capacity_j"', '"capacity"', "users[0]: unknown key 'capacity'; did you mean 'capacity_j'?"),
         ('"demand_bits": 100, ', "", "users[0]: the key 'demand_bits' is missing"),

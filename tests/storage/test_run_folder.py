@@ -7,7 +7,7 @@ import pytest
 
 import simulator
 from simulator.engine.books.outcome import REPORTS
-from simulator.storage import run_manifest, run_writer
+from simulator.storage import run_writer
 from tests.support import EXAMPLES, ROOT, SMALL, SMALL_FLAGS, folder_bytes, wpcn, wpcn_json
 
 TABLES = ("battery", "transmissions", "slots", "frames", "users", "events")
@@ -138,7 +138,7 @@ def test_a_version_1_run_has_its_first_brown_out_as_its_lifetime():
     assert (run.lifetime_s, run.summary["lifetime_user"]) == (pytest.approx(1e-3), "u0")
     run.save("again")
     assert simulator.load_run("again").lifetime_s == run.lifetime_s
-    assert simulator.load_run(STORED / "run").manifest["version"] == run_manifest.VERSION
+    assert simulator.load_run(STORED / "run").manifest["version"] == 2
 
 
 def test_version_2_opens_whole():

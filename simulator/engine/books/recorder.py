@@ -17,6 +17,7 @@ from simulator.engine.books.outcome import REPORTS
 from simulator.engine.books.schema import TABLES
 from simulator.engine.clock import TICK_S
 from simulator.engine.nodes.burst import Burst
+from simulator.model.beams import antenna_rows
 from simulator.model.hardware import Hardware
 from simulator.model.network import Network
 from simulator.model.schedule import Unserved
@@ -28,7 +29,7 @@ _END = attrgetter("end")
 
 
 class Recorder:
-    """With `traces` off it keeps no battery, event, transmission or slot rows."""
+    """With `traces` off it keeps no battery, event, transmission, slot or beam rows."""
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class Recorder:
             "unserved": [],
         }
         self._violations: list[Violation] = []
+        self._beam_count, self._ordered = 0, network.radio.receiver == "sic"
 
     @property
     def progress(self) -> tuple[float, int]:
@@ -94,6 +96,9 @@ class Recorder:
         self._quote("unserved", [Unserved(ids[user], reason, frame) for user, reason in sorted(unserved.items())])
         self._violations.clear()
         slots, length_s = self._slots(frame, start, bursts)
+        if closed.beams and self._traces:
+            self.rows["beams"] += antenna_rows(closed.beams, self._beam_count)
+            self._beam_count += len(closed.beams)
         total = metrics.summed(users)
         step = metrics.change(self._total, total)
         shares = [
@@ -217,4 +222,6 @@ class Recorder:
                         b.rate_bps or (b.bits / b.sent_s if b.sent_s else 0.0),
                     )
                 )
+                if self._ordered:
+                    rows[-1] += (b.order,)
         return least_db, least_j

@@ -76,4 +76,5 @@ TABLES: dict[str, dict[str, str]] = {
         "least_misses": _I,
     },
     "users": {"user": _S, "hap": _S, "initial_j": _F, "harvested_j": _F, "final_j": _F, **_METRICS},
+    "beams": {"beam": _I, "hap": _S, "start_s": _F, "duration_s": _F, "antenna": _I, "real": _F, "imag": _F},
 }
