@@ -14,6 +14,7 @@ from simulator.engine.books.ledger import Ledger
 from simulator.engine.books.misses import Misses
 from simulator.engine.clock import Clock, typed
 from simulator.engine.log import EventLog
+from simulator.engine.nodes.beamformer import Beamformer
 from simulator.engine.nodes.source import Source
 from simulator.engine.nodes.traffic import Traffic
 from simulator.engine.nodes.user import User, levels_j
@@ -33,6 +34,7 @@ class Framing:
     users: Sequence[User]
     traffic: Traffic
     source: Source
+    beamformer: Beamformer
     judge: Judge
     misses: Misses
     brown_outs: BrownOuts
@@ -43,7 +45,7 @@ class Framing:
         """Set the deadline, take the frame's channels and give the users its bits."""
         frame, rules, now = self.frame, self.rules, self.clock.now
         frame.index += 1
-        frame.start, frame.bursts, frame.unserved = now, [], {}
+        frame.start, frame.bursts, frame.beams, frame.unserved = now, [], [], {}
         if rules.deadline_s:
             frame.due = int(frame.index * typed(rules.period_s or 0.0) + typed(rules.deadline_s))
         self.judge.begin_frame(frame.index, frame.due, rules.deadline_s or 0.0)
@@ -76,6 +78,7 @@ class Framing:
         self._close(least_misses=0)
 
     def _close(self, least_misses: int) -> None:
+        self.beamformer.note_beams()
         self.log.add(self.clock.now, "frame_end", str(self.frame.index))
         self.ledger.close_frame(self.frame, self.clock.now, least_misses)
         self.clock.forget_abandoned()

@@ -17,6 +17,7 @@ from simulator.engine.clock import Clock
 from simulator.engine.framing import Framing
 from simulator.engine.log import EventLog
 from simulator.engine.nodes.battery import Battery
+from simulator.engine.nodes.beamformer import Beamformer
 from simulator.engine.nodes.hap import Haps, Pauses
 from simulator.engine.nodes.source import Source
 from simulator.engine.nodes.traffic import Traffic
@@ -55,6 +56,7 @@ class World:
         self.brown_outs = BrownOuts(network.user_ids, recorder, log)
 
         self.haps = Haps(network.hap_ids, conditions.outages, clock, log)
+        self.beamformer = Beamformer(network, clock, self.frame, log)
         pauses = Pauses(clock, log, tolerance)
         self.source = Source(conditions.trace, clock, self.runner.halt)
         self.traffic = Traffic(network.demand_bits, conditions.frames, stream(seed, "traffic"), tolerance)
@@ -79,6 +81,7 @@ class World:
             users=self.users,
             traffic=self.traffic,
             source=self.source,
+            beamformer=self.beamformer,
             judge=self.judge,
             misses=self.misses,
             brown_outs=self.brown_outs,
@@ -87,6 +90,7 @@ class World:
         )
 
         self.haps.on_switch.append(charging.follow_income)
+        self.beamformer.on_switch += [charging.follow_aim, lambda aim: self.judge.radiating(aim, clock.now)]
         self.source.on_change.append(charging.follow_income)
         pauses.on_switch += [lambda: medium.set_pause(pauses.paused, clock.now), charging.follow_pause]
         self.runner.after_halt.append(self.framing.cut_short)

@@ -5,9 +5,10 @@ it is how the HAPs radiate at one instant. Beams that switch, or nodes that move
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simulator.base.arrays import Complexes, Floats, Ints
 
@@ -64,8 +65,12 @@ class Aim:
             received_w += power_of(np.einsum("nm,bm->nb", vectors[:, k], self.weights[self.hap == k])).sum(axis=1)
         return received_w
 
+    def power_w(self, haps: int) -> Floats:
+        """What the beams of each of so many HAPs total, Σ‖w‖²."""
+        return np.bincount(self.hap, power_of(self.weights).sum(axis=1), haps).astype(float)
 
-def power_of(amplitude: Complexes) -> Floats:
+
+def power_of(amplitude: NDArray[np.complexfloating[Any, Any]]) -> Floats:
     """|a|², entry by entry."""
     return np.asarray(amplitude.real**2 + amplitude.imag**2)
 

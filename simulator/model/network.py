@@ -16,7 +16,7 @@ from simulator.base.arrays import Complexes, Floats, Ints, as_floats, frozen, re
 from simulator.base.errors import InputError, unknown
 from simulator.base.notebook import Shown
 from simulator.base.text import UNDECODED, printable
-from simulator.model.downlink import Aim, Downlink, Isotropic, Switched
+from simulator.model.downlink import Downlink, Isotropic, Switched
 from simulator.model.harvester import Harvester, LogisticHarvester, harvest
 from simulator.model.links import checked_links, links_from, rescaled
 from simulator.model.radio import Radio
@@ -215,7 +215,7 @@ def with_links(network: Network, uplink: Floats | Complexes, downlink: Floats | 
     return replace(network, **links_from(uplink, downlink))
 
 
-def with_aim(network: Network, aim: Aim | None) -> Network:
+def with_aim(network: Network, aim: Downlink | None) -> Network:
     """The network while its HAPs radiate these beams. None leaves it as it is."""
     if aim is None:
         return network

@@ -141,4 +141,12 @@ def _checked(decision: object, state: State) -> Slot | Wait:
     haps = None if decision.haps is None else checked_haps(decision.haps, len(users), state)
     if haps is not None and not state.roaming and haps != state.network.cell[users].tolist():
         raise InputError("its slot has a user send to another HAP than its own; that needs run.roaming")
-    return Slot(users, columns[0], columns[1], float(decision.wait_s), radiate, haps, bits)
+    order = None if decision.order is None else _checked_order(decision.order, len(users))
+    return Slot(users, columns[0], columns[1], float(decision.wait_s), radiate, haps, bits, order)
+
+
+def _checked_order(order: object, count: int) -> list[int]:
+    places = as_floats(order, "order")
+    if places.shape != (count,) or not ((places >= 0) & (places < 2**53)).all() or (places % 1).any():
+        raise InputError(f"its slot's order must hold a whole number from 0 up for each of its {count} users")
+    return [int(place) for place in places]

@@ -5,7 +5,7 @@ import numpy as np
 from simulator.base.arrays import Records
 from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
-from simulator.model.network import Network
+from simulator.model.network import Network, steers
 from simulator.model.radio import rate_for_bps
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit
@@ -26,6 +26,8 @@ def stays_on_or_off(network: Network, conditions: Conditions) -> bool:
 def can_plan_ahead(network: Network, conditions: Conditions) -> bool:
     """Whether the first state tells what all later ones will be, so that no simulation is needed."""
     if conditions.frames.deadline_s is not None or conditions.control.energy_margin or conditions.duplex != "full":
+        return False
+    if steers(network):
         return False
     hardware = conditions.hardware
     # Whether the other rate could serve a user changes as it drains.

@@ -9,8 +9,9 @@ from simulator.engine.nodes.hap import Haps, Pauses
 from simulator.engine.nodes.source import Source
 from simulator.engine.nodes.user import User
 from simulator.model.ambient import Ambient, Income, income_of
+from simulator.model.downlink import Aim
 from simulator.model.hardware import PerUser
-from simulator.model.network import Network
+from simulator.model.network import Network, with_aim
 
 
 class Charging:
@@ -18,6 +19,7 @@ class Charging:
 
     def __init__(self, network: Network, ambient: Ambient | None, haps: Haps, pauses: Pauses, source: Source) -> None:
         self.users: Sequence[User] = ()
+        self._aim: Aim | None = None
         self._network, self._ambient, self._haps, self._pauses, self._source = network, ambient, haps, pauses, source
 
     def income(self, network: Network, trace_w: PerUser | None = None) -> Income:
@@ -26,7 +28,12 @@ class Charging:
 
     def tune(self, network: Network) -> None:
         """Take new gains, or a new downlink, from this instant on."""
-        self._network = network
+        self._unaimed = network
+        self.follow_aim(self._aim)
+
+    def follow_aim(self, aim: Aim | None) -> None:
+        """Call it when the HAPs switch beams."""
+        self._aim, self._network = aim, with_aim(self._unaimed, aim)
         self.follow_income()
 
     def follow_income(self) -> None:

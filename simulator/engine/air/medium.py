@@ -9,12 +9,14 @@ import struct
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Records
-from simulator.base.jit import kernel
+from simulator.base.arrays import Floats, Ints, Records
+from simulator.base.jit import inline, kernel
+from simulator.engine.air.decoding import Decoder, OnAir
 from simulator.engine.clock import TICK_S
 from simulator.engine.nodes.burst import Burst
 from simulator.model.network import Network, coupling_of
 from simulator.model.radio import levels_of
+from simulator.model.receiver import OneAntenna
 
 _ORDERED = [
     ("user", np.int64),
@@ -43,7 +45,10 @@ _NO_THRESHOLD = -1.0
 
 
 class Medium:
-    """`in_cell[k]` lists the transmissions to HAP k that are on the air. Tune it before the first."""
+    """`in_cell[k]` lists the transmissions to HAP k that are on the air. Tune it before the first.
+
+    `one_at_a_time` says that the receiver cannot separate two of them.
+    """
 
     def __init__(self, network: Network, rate: str, tolerance: float) -> None:
         radio = network.radio
@@ -51,7 +56,7 @@ class Medium:
         self._shannon = _NO_THRESHOLD, radio.bandwidth_hz / math.log(2)
         self._sinr_of = dict(radio.rates if rate == "table" else self._levels)
         self._gap, self._max_power_w = radio.sinr_gap, radio.max_power_w * (1 + tolerance)
-        self._paused = False
+        self._paused, self.one_at_a_time = False, radio.receiver == "mrc"
         self._keep(np.zeros(len(network.hap_ids), SEAT))
         # Only the first `_used` seats have been taken since the air was last empty, and `_free` are those given back.
         self._free: list[int] = []
@@ -61,7 +66,10 @@ class Medium:
     def tune(self, network: Network, now: int) -> None:
         """Take new gains, as the network's receiver passes them on, from this instant on."""
         self._advance(now)
-        gain, port = coupling_of(network)
+        # Filters that depend on who sends, or on whom a HAP listens to, have no table of ports.
+        by_ports = network.antennas == 1 and network.radio.receiver == "mrc"
+        self._decoder = None if by_ports else Decoder(network, self._max_power_w)
+        gain, port = coupling_of(network) if by_ports else OneAntenna().coupling(network.uplink_gain)
         self._gain = np.array(gain.T, order="C")
         # One element is read faster through a memoryview.
         self._port_at, self._gain_at = port.data, self._gain.data
@@ -136,10 +144,32 @@ class Medium:
     def _advance(self, now: int) -> None:
         if self._used and now != self._since:
             from_s, duration_s = self._since * TICK_S, (now - self._since) * TICK_S
-            _listen(
-                self._seats, self._used, self._gain, self._noise_w, from_s, duration_s, self._gap, self._max_power_w
-            )
+            if self._decoder:
+                self._decode(self._decoder, from_s, duration_s)
+            else:
+                _listen(
+                    self._seats, self._used, self._gain, self._noise_w, from_s, duration_s, self._gap, self._max_power_w
+                )
         self._since = now
+
+    def _decode(self, decoder: Decoder, from_s: float, duration_s: float) -> None:
+        """As `_listen`, with the SINRs of an array or of an adaptive receiver."""
+        bursts = [burst for cell in self.in_cell for burst in cell]
+        columns = [(b.seat, b.user, b.hap, b.power_w, b.order, self._decodable_sinr(b)) for b in bursts]
+        seat, *on_air = map(np.array, zip(*columns, strict=True))
+        heard = decoder.hear(OnAir._make(on_air), self._noise_w)
+        for i in np.flatnonzero(heard.culprit >= 0):
+            self._seats["culprit"][seat[i]] = bursts[heard.culprit[i]].user
+            self._seats["shares_hap"][seat[i]] = heard.shares_hap[i]
+        _credit_all(self._seats, seat, heard.sinr, heard.innocent_sinr, from_s, duration_s, self._gap)
+
+    def _decodable_sinr(self, burst: Burst) -> float:
+        """The SINR that its rate needs. At continuous rate, that at which the rest of its payload would arrive."""
+        if self._levels:
+            return burst.needed_sinr * self._lenience
+        left_bits = burst.payload_bits * self._lenience - self._seats["bits"].item(burst.seat)
+        nats = left_bits / (self._shannon[1] * max(burst.end - self._since, 1) * TICK_S)
+        return self._gap * math.expm1(min(nats, 300.0))
 
 
 @kernel
@@ -159,9 +189,8 @@ def _listen(
 
         SINR = P_n·g[p, n] / (noise[k] + Σ_{j≠n} P_j·g[p, j]).
 
-    It earns W·log₂(1 + SINR/Γ) bit/s at continuous rate, by Shannon's formula with the gap Γ, and otherwise r bit/s
-    while SINR ≥ γ. Its innocent bits are counted likewise, against only the interference that breaks no rule: none
-    from its own cell, and from others up to P_max.
+    Its innocent SINR counts only the interference that breaks no rule: none from its own cell, and from others up to
+    P_max.
 
     `seats` are `SEAT` records, of which the first `used` count. `gain` is g, linear, with shape (ports, N).
     `noise_w` has shape (K,).
@@ -185,16 +214,34 @@ def _listen(
                     most_unlawful_w = unlawful_w
                     own["culprit"], own["shares_hap"] = other["user"], other["hap"] == hap
         signal_w = own["power_w"] * gain[port, own["user"]]
-        sinr, innocent_sinr = signal_w / heard_w, signal_w / lawful_w
-        own["worst_sinr"] = min(own["worst_sinr"], sinr)
-        scale_bits = own["scale_bps"] * duration_s
-        if own["least_sinr"] == _NO_THRESHOLD:
-            own["bits"] += scale_bits * math.log1p(sinr / gap)
-            own["innocent_bits"] += scale_bits * math.log1p(innocent_sinr / gap)
-            continue
-        if sinr >= own["least_sinr"]:
-            own["bits"] += scale_bits
-        elif own["first_fade_s"] < 0:
-            own["first_fade_s"] = from_s
-        if innocent_sinr >= own["least_sinr"]:
-            own["innocent_bits"] += scale_bits
+        _credit(seats, i, signal_w / heard_w, signal_w / lawful_w, from_s, duration_s, gap)
+
+
+@kernel
+def _credit_all(
+    seats: Records, taken: Ints, sinr: Floats, innocent_sinr: Floats, from_s: float, duration_s: float, gap: float
+) -> None:
+    for i in range(len(taken)):
+        _credit(seats, taken[i], sinr[i], innocent_sinr[i], from_s, duration_s, gap)
+
+
+@inline
+def _credit(
+    seats: Records, seat: int, sinr: float, innocent_sinr: float, from_s: float, duration_s: float, gap: float
+) -> None:
+    """A sender earns W·log₂(1 + SINR/Γ) bit/s at continuous rate, by Shannon's formula with the gap Γ, and otherwise
+    r bit/s while SINR ≥ γ.
+    """
+    own = seats[seat]
+    own["worst_sinr"] = min(own["worst_sinr"], sinr)
+    scale_bits = own["scale_bps"] * duration_s
+    if own["least_sinr"] == _NO_THRESHOLD:
+        own["bits"] += scale_bits * math.log1p(sinr / gap)
+        own["innocent_bits"] += scale_bits * math.log1p(innocent_sinr / gap)
+        return
+    if sinr >= own["least_sinr"]:
+        own["bits"] += scale_bits
+    elif own["first_fade_s"] < 0:
+        own["first_fade_s"] = from_s
+    if innocent_sinr >= own["least_sinr"]:
+        own["innocent_bits"] += scale_bits

@@ -38,9 +38,9 @@ class Uplink:
 
     def start(self, burst: Burst, own: Sequence[Burst], now: int) -> None:
         self.frame.bursts.append(burst)
-        rivals = self.medium.in_cell[burst.hap]
+        rivals = self.medium.in_cell[burst.hap] if self.medium.one_at_a_time else []
         if len(own) > 1:
-            rivals = [*rivals, *(other for other in own if other.hap != burst.hap)]
+            rivals = [*rivals, *(other for other in own if other is not burst and other not in rivals)]
         self.judge.starting(burst, rivals, now)
         if not burst.radiate:
             self.pauses.hold(burst)

@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from simulator.base.units import decibels, show
 from simulator.engine.clock import TICK_S, ticks
 from simulator.engine.nodes.burst import Burst
 from simulator.model.conditions import Conditions
+from simulator.model.downlink import Aim
 from simulator.model.network import Network
 
 
@@ -48,6 +51,7 @@ class Judge:
         self._own_hap = None if conditions.roaming else network.cell.tolist()
         self._max_power_w, self._efficiency = network.radio.max_power_w, conditions.hardware.amplifier_efficiency
         self._tolerated_w = self._max_power_w * (1 + tolerance)
+        self._beams_w = np.zeros(len(network.hap_ids))
 
     def begin_frame(self, frame: int, due: float, deadline_s: float) -> None:
         """`due` is the tick of the frame's deadline, or infinite."""
@@ -70,6 +74,20 @@ class Judge:
             # Of two who start together, neither is more to blame.
             if len(rivals) == 1 and rival.start == now and rival.user != burst.user:
                 self._overlap(rival, burst, now)
+
+    def radiating(self, aim: Aim | None, now: int) -> None:
+        """Check the beams that come on. The violation's `user` is the HAP."""
+        network, before_w = self._network, self._beams_w
+        self._beams_w = np.zeros(len(before_w)) if aim is None else aim.power_w(len(before_w))
+        over = (self._beams_w > network.radiated_w * (1 + self._tolerance)) & (self._beams_w != before_w)
+        for k in np.flatnonzero(over):
+            name, time_s, most_w = network.hap_ids[k], now * TICK_S, float(network.radiated_w[k])
+            excess_w = float(self._beams_w[k]) - most_w
+            message = (
+                f"the beams of {name} total {show(excess_w, 'W')} more than its power of {show(most_w, 'W')} "
+                f"at {show(time_s, 's')}"
+            )
+            self._report(Violation("power", name, None, time_s, excess_w, "W", self.frame, None, None, message))
 
     def finished(self, burst: Burst, now: int, lost_j: float) -> None:
         """Check a transmission that has ended, and set whether it delivered.
@@ -125,7 +143,11 @@ class Judge:
     def _interferer(self, burst: Burst) -> Blame:
         if burst.culprit < 0:
             return None, None
-        return "cell" if burst.shares_hap else "power", burst.culprit
+        if not burst.shares_hap:
+            return "power", burst.culprit
+        # Under sic, the culprit is a signal that was not decoded, and so was not removed.
+        undecoded = "sinr" if burst.needed_sinr else "demand"
+        return "cell" if self._network.radio.receiver == "mrc" else undecoded, burst.culprit
 
     def _overlap(self, burst: Burst, rival: Burst, now: int) -> None:
         overlap_s = (min(burst.end, rival.end) - now) * TICK_S

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections import Counter
+from collections.abc import Callable, Generator, Sequence
 
 import simpy
 
+from simulator.base.arrays import Floats
 from simulator.base.progress import report
 from simulator.engine.clock import CONTROL, TICK_S, ticks, typed
 from simulator.engine.control.knowledge import Knowledge
@@ -14,7 +16,7 @@ from simulator.engine.control.reckoning import Reckoning
 from simulator.engine.nodes.burst import Burst
 from simulator.engine.world import World
 from simulator.model.radio import rate_for_bps
-from simulator.scheduling.decisions import Slot, Wait
+from simulator.scheduling.decisions import AimedSlot, Slot, Wait
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.scheduling.state import State
 
@@ -132,6 +134,8 @@ class SchedulingController(Controller):
         """Carry out a slot, unless news comes while it waits for energy. Returns who failed."""
         world, clock = self._world, self._clock
         start = clock.now + ticks(slot.wait_s)
+        if isinstance(slot, AimedSlot):
+            world.beamformer.follow(slot.turns)
         if slot.wait_s > world.conditions.control.delay_s:
             if min(world.haps.next_switch, world.source.next_change) <= start:
                 self._reckoning.look()
@@ -150,6 +154,8 @@ class SchedulingController(Controller):
         ]
         for burst in bursts if world.rate == "table" else ():
             burst.rate_bps = rate_for_bps(world.network.radio, burst.payload_bits, burst.duration_s)
+        if world.network.radio.receiver == "sic":
+            _set_orders(bursts, slot.order, self._state.network.uplink_gain)
         world.log.add(clock.now, "slot_start", str(self._slot))
         for burst in bursts:
             world.users[burst.user].send(burst)
@@ -163,3 +169,12 @@ class SchedulingController(Controller):
                     self._turn_bits[burst.user] = world.network.demand_bits[burst.user]
                     turn.discard(burst.user)
         return [burst.user for burst in bursts if not burst.delivered]
+
+
+def _set_orders(bursts: list[Burst], stated: Sequence[int] | None, gain: Floats) -> None:
+    """Number each HAP's senders from 0: by their stated order, and then the strongest first, as the plan saw them."""
+    decoded: Counter[int] = Counter()
+    places = dict(zip(bursts, [0] * len(bursts) if stated is None else stated, strict=True))
+    for burst in sorted(bursts, key=lambda burst: (places[burst], -gain[burst.user, burst.hap], burst.user)):
+        burst.order = decoded[burst.hap]
+        decoded[burst.hap] += 1

@@ -1,7 +1,8 @@
 """The reckoning: who has bits left after a frame's last slot, why, and whether the schedule is to blame.
 
 A run and a replay both look when their last slot has ended, and again whenever a HAP switches, the ambient trace
-changes or an awaited user recovers. So they come to one verdict.
+changes or an awaited user recovers. So they come to one verdict. Whether a user could be served is asked of HAPs that
+do not steer, so a schedule is never blamed for a beam that it did not think of.
 """
 
 import math
@@ -123,12 +124,15 @@ class Reckoning:
 
     def _servable_after_recovery(self, blocked: list[int]) -> set[int]:
         world, hardware = self._world, self._world.conditions.hardware
+        if not blocked:
+            return set()
+        lit_w = world.charging.income(world.network).lit_w
+        cycles = (lit_w < hardware.idle_drain_w).tolist()
+        comes_back = hardware.comes_back(lit_w, world.network.capacity_j).tolist()
         due_back = [
             n
             for n in blocked
-            if self._cell[n] not in world.haps.dark
-            and (not (user := world.users[n]).on or user.lit_w < user.hardware.idle_drain_w)
-            and user.comes_back
+            if self._cell[n] not in world.haps.dark and (not world.users[n].on or cycles[n]) and comes_back[n]
         ]
         if not due_back:
             return set()

@@ -7,6 +7,7 @@ import numpy as np
 from simulator.engine.books.recorder import Recorder
 from simulator.engine.control.controller import SchedulingController
 from simulator.engine.world import TOLERANCE, World
+from simulator.model.beams import as_table
 from simulator.model.conditions import Conditions, Frames
 from simulator.model.network import Network
 from simulator.model.schedule import Schedule
@@ -40,4 +41,6 @@ def rehearse(network: Network, scheduler: Scheduler, name: str, rate: str, condi
         else None,
         rate_bps=np.array([b.rate_bps for b in sent]) if rate == "table" else None,
         hap=tuple(network.hap_ids[b.hap] for b in sent) if conditions.roaming else None,
+        order=np.array([b.order for b in sent], np.int64) if network.radio.receiver == "sic" else None,
+        beams=as_table(world.frame.beams),
     )

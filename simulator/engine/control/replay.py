@@ -9,9 +9,10 @@ from operator import attrgetter
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError, listed
+from simulator.base.errors import InputError, listed, located
 from simulator.base.units import show
 from simulator.engine.clock import CONTROL, TICK_S, ticks
+from simulator.engine.control.beam_table import turns_of
 from simulator.engine.control.controller import Controller, Steps
 from simulator.engine.nodes.burst import Burst
 from simulator.engine.nodes.user import levels_j
@@ -47,7 +48,10 @@ class ReplayController(Controller):
             np.where(asked, world.conditions.radiates(True), world.conditions.radiates(False)),
             _stated_rates_bps(schedule, world, name),
             schedule.slot,
+            np.zeros(len(schedule), np.int64) if schedule.order is None else schedule.order,
         )
+        with located(name):
+            self._turns = schedule.beams and turns_of(schedule.beams, world.network, schedule.length_s, world.tolerance)
         frame = np.zeros(len(schedule), np.int64) if schedule.frame is None else schedule.frame
         # A row without power or duration is how some solvers write "does not send".
         real = np.flatnonzero((schedule.power_w > 0) & (schedule.duration_s > 0))
@@ -70,6 +74,9 @@ class ReplayController(Controller):
 
     def _frame_end(self) -> int:
         frame, start = self._next_start()
+        if (beams := self._schedule.beams) and not (self._frames.period_s or len(self._order) or frame >= 0):
+            # With no transmission, the beams are all that there is to replay.
+            return ticks(float((beams.start_s + beams.duration_s).max()))
         if self._frames.period_s or frame != self._world.frame.index + 1:
             return super()._frame_end()
         # Within the last digit it is there already, and a frame of no length must stay one.
@@ -77,6 +84,8 @@ class ReplayController(Controller):
 
     def _serve(self) -> Steps:
         world, clock, schedule = self._world, self._clock, self._schedule
+        if self._turns and not world.frame.index:
+            world.beamformer.follow(self._turns)
         rows = self._rows(world.frame.index)
         bursts = list(map(Burst, *(column[rows].tolist() for column in self._columns)))
         self._check_start(bursts)

@@ -1,0 +1,56 @@
+"""A table of beams as the turns that the HAPs take."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulator.base.errors import InputError, unknown
+from simulator.base.text import counted
+from simulator.model.beams import Beams, Turn
+from simulator.model.downlink import Aim
+from simulator.model.network import Network
+
+# A beam comes on this many last digits early, since a replay may start a sender that much early too.
+_LEAD_DIGITS = 8
+
+
+def turns_of(beams: Beams, network: Network, until_s: float, tolerance: float) -> Iterator[Turn]:
+    """A HAP that the table names is silent between its beams, until both the table and `until_s` are over.
+
+    Starts and ends that differ only by rounding count as one instant, so they make neither a gap nor an overlap.
+    Rounding is the tolerance times the shorter of the two beams, plus the last digits of the clock.
+    """
+    index = {name: k for k, name in enumerate(network.hap_ids)}
+    for name in sorted(set(beams.hap) - index.keys()):
+        raise InputError(f"beams: {unknown('HAP', name, index)}")
+    if len(beams) and (antennas := beams.weights.shape[1]) != network.antennas:
+        raise InputError(f"the beams have {counted(antennas, 'antenna')}, but the HAPs have {network.antennas}")
+    return _swept(beams, np.array([index[name] for name in beams.hap], np.int64), until_s, tolerance)
+
+
+def _swept(beams: Beams, hap: np.typing.NDArray[np.int64], until_s: float, tolerance: float) -> Iterator[Turn]:
+    if not len(beams):
+        return
+    edges_s = np.concatenate([beams.start_s, beams.start_s + beams.duration_s])
+    order = edges_s.argsort(kind="stable")
+    edges_s = edges_s[order]
+    slack_s = 4 * np.spacing(edges_s) + tolerance * np.tile(beams.duration_s, 2)[order]
+    firsts = np.flatnonzero(np.append(True, np.diff(edges_s) > np.minimum(slack_s[1:], slack_s[:-1])))
+    named, silence = np.unique(hap), np.zeros(beams.weights.shape[1], complex)
+
+    def aim(on: list[int]) -> Aim:
+        silent = np.setdiff1d(named, hap[on])
+        return Aim(np.append(hap[on], silent), np.array([*beams.weights[on], *[silence] * len(silent)]))
+
+    on: set[int] = set()
+    if edges_s[0] > tolerance * beams.duration_s[order[0]]:
+        yield Turn(0.0, aim([]))
+    else:
+        edges_s[0] = 0.0
+    for time_s, edges in zip(edges_s[firsts].tolist(), np.split(order, firsts[1:]), strict=True):
+        # A beam's start is listed before its end, so each edge toggles it.
+        for edge in edges.tolist():
+            on ^= {edge % len(beams)}
+        if on or time_s < until_s * (1 - 1e-15) or time_s < edges_s[firsts[-1]]:
+            yield Turn(max(time_s - _LEAD_DIGITS * float(np.spacing(time_s)), 0.0), aim(sorted(on)))
+    yield Turn(max(float(edges_s[-1]), until_s) * (1 + 1e-15), None)
