@@ -7,7 +7,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,7 @@ def write_whole(path: PathLike, content: str | bytes, *, overwrite: bool = True)
     """Write all of `content` or nothing. Without `overwrite`, a file that differs is left alone."""
     target = Path(path).resolve()
     data = content.encode() if isinstance(content, str) else content
-    if target.exists():
-        if not target.is_file():
-            raise InputError(f"{path}: is not a file, so it cannot be written")
-        if not overwrite and (target.stat().st_size != len(data) or target.read_bytes() != data):
-            raise InputError(f"{path}: exists already; choose another name, or replace it with --force")
+    require_writable(path, data, overwrite)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
@@ -38,6 +34,24 @@ def write_whole(path: PathLike, content: str | bytes, *, overwrite: bool = True)
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_all(files: Mapping[PathLike, bytes], overwrite: bool) -> list[str]:
+    """Write files that belong together, or none if one may not be replaced. Return their names."""
+    for path, data in files.items():
+        require_writable(path, data, overwrite)
+    for path, data in files.items():
+        write_whole(path, data)
+    return list(map(str, files))
+
+
+def require_writable(path: PathLike, data: bytes, overwrite: bool) -> None:
+    target = Path(path)
+    if target.exists():
+        if not target.is_file():
+            raise InputError(f"{path}: is not a file, so it cannot be written")
+        if not overwrite and (target.stat().st_size != len(data) or target.read_bytes() != data):
+            raise InputError(f"{path}: exists already; choose another name, or replace it with --force")
 
 
 def replace_file(source: Path, target: Path) -> None:

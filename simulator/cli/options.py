@@ -36,6 +36,10 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, in a
 Export = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write networks, schedules, lengths and bounds as one .npz or .mat.")
 ]
+BeamsOut = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write the energy beams here, as .csv or .mat. If unset, they go with --out."),
+]
 Every = Annotated[bool, typer.Option("--all", help="Print every row of long tables.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

@@ -15,6 +15,7 @@ def plan(
     seed: options.Seed = None,
     set_: options.Set = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule here, as .csv or .mat.")] = None,
+    beams_out: options.BeamsOut = None,
     network_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the network here, as .json or .mat.")
     ] = None,
@@ -49,8 +50,7 @@ def plan(
     one_frame = replace(job.conditions, frames=replace(job.conditions.frames, count=1))
     replayed = replay(job._replace(conditions=one_frame), schedule, "the plan", TOLERANCE, Output(bound=False))
     bound = bound_entry(job, schedule, certify) if replayed.valid else None
-    if out:
-        save_schedule(schedule, out, overwrite=force)
+    written = save_schedule(schedule, out, overwrite=force, beams_out=beams_out)
     if network_out:
         save_network(job.network, network_out, overwrite=force)
     if export:
@@ -70,7 +70,7 @@ def plan(
             export,
             force,
         )
-    written = [str(path) for path in (out, network_out, export) if path]
+    written += [str(path) for path in (network_out, export) if path]
     return Answer(
         lambda: summary.plan_lines(scenario.name, job, schedule, bound, replayed, written),
         lambda: summary.plan_data(job, schedule, bound, replayed),

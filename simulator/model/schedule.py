@@ -11,9 +11,10 @@ from simulator.base import limits
 from simulator.base.arrays import Floats, Ints, as_floats, require_amounts
 from simulator.base.errors import InputError
 from simulator.base.notebook import Shown
-from simulator.base.output import PathLike, csv_text, write_whole
+from simulator.base.output import PathLike, csv_text
 from simulator.base.units import show
 from simulator.model.beams import Beams
+from simulator.model.beside import write_with_beams
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,23 +119,28 @@ class Schedule(Shown):
         return len(set(self.slot.tolist()))
 
     def to_csv(self, path: PathLike, *, overwrite: bool = True) -> None:
-        """Write the schedule so that every number reads back exactly."""
-        columns = self._columns()
-        rows: Iterable[Sequence[Any]] = zip(*columns.values(), strict=True)
-        write_whole(path, csv_text([list(columns), *rows]), overwrite=overwrite)
+        """Write the schedule so that every number reads back exactly. Its beams go beside it, as NAME.beams.csv."""
+        write_with_beams(path, schedule_csv(self), self.beams, overwrite)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return pd.DataFrame(_columns(self))
 
-    def _columns(self) -> dict[str, list[Any]]:
-        columns = {name: getattr(self, name) for name in ALL_COLUMNS}
-        return {
-            name: list(values) if isinstance(values, tuple) else values.tolist()
-            for name, values in columns.items()
-            if values is not None
-        }
+
+def schedule_csv(schedule: Schedule) -> bytes:
+    columns = _columns(schedule)
+    rows: Iterable[Sequence[Any]] = zip(*columns.values(), strict=True)
+    return csv_text([list(columns), *rows]).encode()
+
+
+def _columns(schedule: Schedule) -> dict[str, list[Any]]:
+    columns = {name: getattr(schedule, name) for name in ALL_COLUMNS}
+    return {
+        name: list(values) if isinstance(values, tuple) else values.tolist()
+        for name, values in columns.items()
+        if values is not None
+    }
 
 
 def _column(values: ArrayLike, name: str, users: Sequence[str]) -> Floats:

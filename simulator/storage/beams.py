@@ -7,20 +7,24 @@ import numpy as np
 from simulator.base.errors import InputError
 from simulator.base.output import PathLike, write_whole
 from simulator.model.beams import Beams
+from simulator.model.beside import beams_csv
 from simulator.tables.source import is_matlab
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def save_beams(beams: Beams, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write beams as CSV, or as a MATLAB file if the name ends in `.mat`."""
+def save_beams(beams: Beams | None, path: PathLike, *, overwrite: bool = True) -> None:
+    """Write beams as CSV, or as a MATLAB file if the name ends in `.mat`. None gives a file without a beam."""
+    write_whole(path, beams_content(beams, path), overwrite=overwrite)
+
+
+def beams_content(beams: Beams | None, path: PathLike) -> bytes:
     if is_matlab(path):
         from simulator.storage.matlab import beams_bytes
 
-        write_whole(path, beams_bytes(beams), overwrite=overwrite)
-    else:
-        beams.to_csv(path, overwrite=overwrite)
+        return beams_bytes(beams or Beams.from_arrays([], [], [], np.zeros((0, 1))))
+    return beams_csv(beams)
 
 
 def from_own_table(table: "pd.DataFrame") -> Beams:

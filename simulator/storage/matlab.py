@@ -26,6 +26,7 @@ from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
 
 VERSION = 1
+_NEWEST = {network_json.FORMAT: network_json.VERSION, "wpcn-schedule": 2}
 _ARRAYS = (
     *("demand_bits", "battery_j", "capacity_j"),
     *("hap_power_w", "user_position_m", "hap_position_m", "weight"),
@@ -51,12 +52,13 @@ def network_bytes(network: Network) -> bytes:
 
 
 def schedule_bytes(schedule: Schedule) -> bytes:
-    columns = {name: getattr(schedule, name) for name in ALL_COLUMNS}
-    return matlab_bytes(
-        "wpcn-schedule",
-        columns
-        | {"user": cell_array(schedule.user), "hap": None if schedule.hap is None else cell_array(schedule.hap)},
-    )
+    variables = {name: getattr(schedule, name) for name in ALL_COLUMNS}
+    variables |= {"user": cell_array(schedule.user), "hap": None if schedule.hap is None else cell_array(schedule.hap)}
+    if schedule.beams:
+        variables |= _beam_variables(schedule.beams)
+    # A reader of version 1 would skip the beams and the order, and judge another schedule.
+    version = 2 if schedule.beams or schedule.order is not None else 1
+    return matlab_bytes("wpcn-schedule", variables | {"version": version})
 
 
 def beams_bytes(beams: Beams) -> bytes:
@@ -162,9 +164,7 @@ def _variables(
     listing, data = read_variables(path, [*names, "format", "version"], most_values)
     if "format" in data and _texts(data["format"], "format") != [kind]:
         raise InputError(f"is not a {kind} file")
-    check_version(
-        _plain(data.get("version", np.array(VERSION))), network_json.VERSION if kind == network_json.FORMAT else VERSION
-    )
+    check_version(_plain(data.get("version", np.array(VERSION))), _NEWEST[kind])
     for name in listing:
         if name not in data:
             if (alike := closest(name, names)) and alike not in data:

@@ -1,16 +1,19 @@
 """Reading anybody's schedule."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, located, unknown, warn
-from simulator.base.output import PathLike, write_whole
+from simulator.base.output import PathLike, write_all
 from simulator.base.text import counted
+from simulator.model.beside import write_with_beams
 from simulator.model.network import Network
-from simulator.model.schedule import Schedule
+from simulator.model.schedule import Schedule, schedule_csv
+from simulator.storage.beams import beams_content
 from simulator.tables.account import value_range
 from simulator.tables.headers import Column, Found
 from simulator.tables.locating import read_table
@@ -150,14 +153,27 @@ def _by_number(table: Table, found: Found, names: list[str], ids: Sequence[str],
     return [name and ids[int(numbers[name]) - first] for name in names]
 
 
-def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write a schedule as CSV, or as a MATLAB file if the name ends in `.mat`."""
+def save_schedule(
+    schedule: Schedule, path: PathLike | None, *, overwrite: bool = True, beams_out: PathLike | None = None
+) -> list[str]:
+    """Write a schedule as CSV, or as a MATLAB file if the name ends in `.mat`, and return the files' names.
+
+    Its beams go to `beams_out`, or else beside a CSV file as NAME.beams.csv. A MATLAB file holds them itself.
+    """
+    files = {}
+    if beams_out is not None:
+        if path is not None and Path(path).resolve() == Path(beams_out).resolve():
+            raise InputError(f"{path}: cannot take both the schedule and its beams; name two files")
+        if not schedule.beams:
+            warn(f"{beams_out}: gets no beam, since the schedule has none; see radio.beam and radio.antennas")
+        files[beams_out] = beams_content(schedule.beams, beams_out)
+    if path is None:
+        return write_all(files, overwrite)
     if is_matlab(path):
         from simulator.storage.matlab import schedule_bytes
 
-        write_whole(path, schedule_bytes(schedule), overwrite=overwrite)
-    else:
-        schedule.to_csv(path, overwrite=overwrite)
+        return write_all({path: schedule_bytes(schedule), **files}, overwrite)
+    return write_with_beams(path, schedule_csv(schedule), None if files else schedule.beams, overwrite, files)
 
 
 def _in_si(table: Table, found: Found, role: str, symbol: str) -> Floats:

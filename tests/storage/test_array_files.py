@@ -8,7 +8,7 @@ import pytest
 
 import simulator
 from tests.arrays import with_arrays, with_radio
-from tests.support import SMALL
+from tests.support import SMALL, folder_bytes
 
 
 def small():
@@ -46,3 +46,22 @@ def test_a_bad_row_of_vectors_is_named(row):
     Path("net.json").write_text(json.dumps(document))
     with pytest.raises(simulator.InputError, match=r"net.json: downlink_channel\[1\]"):
         simulator.load_network("net.json")
+
+
+def one_row(beams=None, **more):
+    return simulator.Schedule.from_arrays(["u0"], [1.0], [1.0], [1e-5], beams=beams, **more)
+
+
+BEAMS = simulator.Beams.from_arrays(["h0", "h0"], [0, 1 / 3], [1 / 3, 2], [[0.1 + 0.2j, -1 / 3], [1e-170j, 0]])
+
+
+def test_neither_file_is_written_if_one_may_not_be():
+    Path("plan.beams.csv").write_text("mine")
+    for schedule in (one_row(BEAMS), one_row()):
+        with pytest.raises(simulator.InputError, match=r"plan\.beams\.csv"):
+            schedule.to_csv("plan.csv", overwrite=False)
+    with pytest.raises(simulator.InputError, match="exists already"):
+        simulator.save_schedule(one_row(BEAMS), "plan.mat", overwrite=False, beams_out="plan.beams.csv")
+    with pytest.raises(simulator.InputError, match="name two files"):
+        simulator.save_schedule(one_row(BEAMS), "plan.csv", beams_out="./plan.csv")
+    assert folder_bytes(".") == {"plan.beams.csv": b"mine"}

@@ -1,0 +1,50 @@
+"""The file of beams that lies beside a schedule's table, and is read and replaced with it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from simulator.base.errors import InputError, warn
+from simulator.base.output import PathLike, csv_text, numbered, replace_file, write_all
+from simulator.model.beams import COLUMNS, Beam, Beams, antenna_rows
+
+
+def beams_beside(schedule: PathLike) -> Path | None:
+    """The file that holds a schedule's beams, if there is one: NAME.beams.csv, or a run folder's beams.csv."""
+    return next((path for path in (_own_name(schedule), _of_its_run(schedule)) if path and path.is_file()), None)
+
+
+def beams_csv(beams: Beams | None) -> bytes:
+    rows = map(Beam, beams.hap, beams.start_s.tolist(), beams.duration_s.tolist(), beams.weights) if beams else ()
+    return csv_text([COLUMNS, *antenna_rows(rows)]).encode()
+
+
+def write_with_beams(
+    path: PathLike, table: bytes, beams: Beams | None, overwrite: bool, others: Mapping[PathLike, bytes] | None = None
+) -> list[str]:
+    """Write a schedule's table, its beams and any other files, so that no earlier beams can be taken for its own."""
+    files, beside = {path: table, **(others or {})}, _own_name(path)
+    if beside.resolve() not in {Path(name).resolve() for name in files}:
+        # A run's beams are left alone: a table without rows takes their place.
+        if beams or _of_its_run(path):
+            files[beside] = beams_csv(beams)
+        elif beside.is_file():
+            if not overwrite:
+                raise InputError(f"{beside}: would be taken for the beams of {path}; remove it, or use --force")
+            written = write_all(files, overwrite)
+            aside = next(name for name in numbered(beside.with_suffix(".old"), ".csv") if not name.exists())
+            replace_file(beside, aside)
+            warn(f"{beside}: does not belong to the new {Path(path).name}, so it is now {aside.name}")
+            return written
+    return write_all(files, overwrite)
+
+
+def _own_name(schedule: PathLike) -> Path:
+    """Any ending but .csv stays in the name, so that two schedules never share their beams."""
+    path = Path(schedule)
+    return path.parent / f"{path.stem if path.suffix.lower() == '.csv' else path.name}.beams.csv"
+
+
+def _of_its_run(schedule: PathLike) -> Path | None:
+    path = Path(schedule)
+    in_a_run = path.name == "schedule.csv" and path.with_name("manifest.json").is_file()
+    return path.with_name("beams.csv") if in_a_run and path.with_name("beams.csv").is_file() else None
