@@ -1,6 +1,6 @@
 """Planning without simulating, and power control for one slot."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -59,17 +59,19 @@ def power_control(
     time_s: float = 0.0,
     energy_j: ArrayLike | None = None,
     duplex: str = "full",
+    order: Sequence[int] | None = None,
 ) -> Slot | Infeasible:
     """The shortest slot of these users that starts at `time_s`, with its least powers, or why there is none.
 
     `energy_j` gives all users' levels; by default each has charged since time 0 and sent nothing.
     At half or adaptive `duplex`, the slot may start with a wait in which the HAPs charge its users.
+    Under the receiver "sic", a HAP decodes its users by rising `order`, or else the strongest first.
     """
     require_amount(time_s, "time_s")
     level_j = network.initial_j + network.harvest_w * time_s if energy_j is None else energy_j
     level_j = each(level_j, "energy_j", network.user_ids).clip(max=network.capacity_j)
     conditions = replace(IDEAL, duplex=chosen("duplex", duplex, DUPLEXES))
-    slot = planning_state(network, checked_rate(rate), conditions, level_j=level_j).slot(users)
+    slot = planning_state(network, checked_rate(rate), conditions, level_j=level_j).slot(users, order=order)
     if conditions.duplex != "full":
         return slot
     if isinstance(slot, Slot) and slot.wait_s > 1e-12 * max(time_s, slot.length_s):

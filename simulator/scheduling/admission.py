@@ -9,6 +9,7 @@ import numpy as np
 from simulator.base.arrays import Floats, Ints
 from simulator.model.radio import RATES
 from simulator.scheduling.decisions import Slot, end_s
+from simulator.scheduling.power.links import for_lone_users
 from simulator.scheduling.power.obstacles import REASONS, lone_ends
 from simulator.scheduling.state import State, exposed_in, in_mode, links_of, with_waiting
 
@@ -107,7 +108,7 @@ def _alone(state: State, due_s: float | None) -> tuple[Floats, Ints]:
         return np.minimum(full_s, half_s), codes * (full_s == math.inf)
     users = np.array(state.waiting, dtype=np.int64)
     ends_s, codes = np.empty(len(users)), np.empty_like(users)
-    lone_ends(links_of(state), users, ends_s, codes)
+    lone_ends(for_lone_users(links_of(state)), users, ends_s, codes)
     if due_s is not None and (batteries := exposed_in(state)):
         harms = (ends_s > batteries.safe_pause_s) & (ends_s < state.time_left_s * (1 + 1e-12))
         tight = (ends_s * (1 + batteries.most_charge) > due_s) | (state.idle_w[users] < 0)

@@ -1,15 +1,15 @@
 """A scheduler's possible answers, and power control in terms of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from simulator.base.arrays import Ints, Records
+from simulator.base.arrays import Ints, Records, as_floats
 from simulator.base.errors import InputError
 from simulator.model.beams import Turn
-from simulator.scheduling.power.links import LEVEL_S_PER_BIT, LEVEL_SINR, ROW, Links, with_own_scratch
+from simulator.scheduling.power.links import LEVEL_S_PER_BIT, LEVEL_SINR, ROW, Links, for_lone_users, with_own_scratch
 from simulator.scheduling.power.obstacles import REASONS, lone_ends, shared_obstacle
 from simulator.scheduling.power.slot import write_groups
 
@@ -87,12 +87,22 @@ def slot_from_rows(rows: Records) -> Slot:
     return Slot(users, powers_w, durations_s, starts_s[0])
 
 
+def checked_order(order: Iterable[object], count: int) -> tuple[int, ...]:
+    """A slot's `order`, from anybody's code."""
+    places = as_floats(list(order) if isinstance(order, Iterable) else order, "order")
+    if places.shape != (count,) or not ((places >= 0) & (places <= 2**53) & (places == places.round())).all():
+        raise InputError(f"order must hold a whole number from 0 up for each of the slot's {count} users")
+    return tuple(places.astype(np.int64).tolist())
+
+
 def solve_slot(links: Links, users: Sequence[int], ids: Sequence[str]) -> Slot | Infeasible:
     if not users:
         raise InputError("a slot needs at least one user")
     in_cell: dict[int, int] = {}
     for user in users:
         cell = int(links.users["cell"][user])
+        if in_cell.get(cell) == user:
+            return Infeasible("cell", f"{ids[user]} is named twice")
         if cell in in_cell:
             return Infeasible("cell", f"{ids[in_cell[cell]]} and {ids[user]} are in the same cell")
         if not links.users["airtime_s"][user]:
@@ -108,16 +118,18 @@ def solve_slot(links: Links, users: Sequence[int], ids: Sequence[str]) -> Slot |
 
 def _obstacle(links: Links, members: Ints, ids: Sequence[str]) -> Infeasible:
     codes = np.empty_like(members)
-    lone_ends(links, members, np.empty(len(members)), codes)
+    lone_ends(for_lone_users(links), members, np.empty(len(members)), codes)
     for i in codes.nonzero()[0].tolist():
         return Infeasible(REASONS[codes[i]], f"{ids[members[i]]} cannot be served even alone ({REASONS[codes[i]]})")
     if links.table is not None:
         # The slowest rate needs the least power, so it tells what stands in the way.
         users = links.users.copy()
         users["airtime_s"] *= links.table[LEVEL_S_PER_BIT, 0]
-        links = links._replace(
-            users=users, continuous=False, required_sinr=float(links.table[LEVEL_SINR, 0]), table=None
-        )
+        sinr, drains = float(links.table[LEVEL_SINR, 0]), None if links.adaptive is None else True
+        links = links._replace(users=users, continuous=False, required_sinr=sinr, drains=drains, table=None)
+    if links.adaptive is not None:
+        # Far enough beyond P_max to tell a lack of power from interference that no power overcomes.
+        links = links._replace(adaptive=links.adaptive._replace(cap_w=1e12 * links.max_power_w))
     code, i = shared_obstacle(links, members)
     messages = {
         "interference": "no powers give every user its SINR: the spectral radius is 1 or more",

@@ -12,13 +12,14 @@ from simulator.base.arrays import Floats, Ints, Records, frozen
 from simulator.base.errors import InputError
 from simulator.model.ambient import income_of
 from simulator.model.conditions import Conditions
-from simulator.model.downlink import Aim
+from simulator.model.downlink import Downlink
 from simulator.model.hardware import PerUser
-from simulator.model.network import Network, coupling_of, each, receiver_of, with_aim, with_receiver
+from simulator.model.network import Network, coupling_of, each, with_aim, with_receiver
 from simulator.model.radio import levels_of
-from simulator.model.receiver import Coupling, OneAntenna
-from simulator.scheduling.decisions import Infeasible, Slot, end_s, slot_from_rows, solve_slot
+from simulator.model.receiver import Coupling
+from simulator.scheduling.decisions import Infeasible, Slot, checked_order, end_s, slot_from_rows, solve_slot
 from simulator.scheduling.power.links import USER, Links, scratch
+from simulator.scheduling.power.receivers import adapting, in_turns, ports_of
 from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
 
 
@@ -77,6 +78,8 @@ class State:
     _service: Service | None = None
     _batteries: Batteries | None = None
     _supply: Supply | None = None
+    _receiver: str | None = None  # in place of the radio's
+    _order: Ints | None = None  # each user's place in the order of decoding
 
     @property
     def backlog_bits(self) -> Floats:
@@ -113,22 +116,24 @@ class State:
         radiate: bool | None = None,
         haps: Sequence[int] | None = None,
         bits: Sequence[float] | None = None,
+        order: Sequence[int] | None = None,
     ) -> Slot | Infeasible:
         """The slot of these users that ends first, with its least powers, or why there is none.
 
         Its wait includes the control delay, and any time for charging: of its senders, and of whoever would
         brown out while the HAPs pause for it. At adaptive duplex they pause if that ends sooner, unless
-        `radiate` says. `haps` and `bits` are as in `Slot`.
+        `radiate` says. `haps`, `bits` and `order` are as in `Slot`. Users of one cell can share a slot under the
+        receivers "mmse" and "sic".
         """
         members = [self.network.user_index(user) for user in users]
         if self.duplex == "adaptive":
             modes = [mode for mode in (True, False) if radiate in (None, mode)]
-            slots = [in_mode(self, mode).slot(members, haps=haps, bits=bits) for mode in modes]
+            slots = [in_mode(self, mode).slot(members, haps=haps, bits=bits, order=order) for mode in modes]
             found = [
                 replace(slot, radiate=mode) for slot, mode in zip(slots, modes, strict=True) if isinstance(slot, Slot)
             ]
             return min(found, key=self._rank) if found else slots[-1]
-        if haps is None and bits is None:
+        if haps is None and bits is None and order is None:
             slot = solve_slot(self._links, members, self.network.user_ids)
             if isinstance(slot, Slot) and (batteries := exposed_in(self)):
                 return sparing(self._links, batteries, slot, self.network.user_ids, self.time_left_s)
@@ -138,8 +143,12 @@ class State:
             cell[members] = checked_haps(haps, len(members), self)
         if bits is not None:
             demand_bits[members] = each(bits, "bits", [self.network.user_ids[user] for user in members])
-        slot = replace(self, network=replace(self.network, cell=cell), demand_bits=demand_bits).slot(members)
-        return replace(slot, haps=haps, bits=bits) if isinstance(slot, Slot) else slot
+        places = np.zeros(len(cell), np.int64)
+        if order is not None:
+            places[members] = order = checked_order(order, len(members))
+        network = self.network if haps is None else replace(self.network, cell=cell)
+        slot = replace(self, network=network, demand_bits=demand_bits, _order=places).slot(members)
+        return replace(slot, haps=haps, bits=bits, order=order) if isinstance(slot, Slot) else slot
 
     def _rank(self, slot: Slot) -> tuple[bool, bool, float]:
         """At adaptive duplex: be on time, then doom nobody by a pause, then end first."""
@@ -150,7 +159,7 @@ class State:
     def _links(self) -> Links:
         network, radio = self.network, self.network.radio
         levels = levels_of(radio, self.rate)
-        (gain, port), cells = _ports_of(network), len(network.hap_ids)
+        (gain, port), cells = ports_of(network), len(network.hap_ids)
         users = np.empty(len(network.cell), USER)
         users["cell"], users["port"] = network.cell, port
         # A table of one rate is the constant model.
@@ -165,7 +174,7 @@ class State:
         users["energy_j"], users["capacity_j"] = energy_j, capacity_j
         rates_w = (drains.idle_w, self.sending_w, drains.gross_w) if drains else [self.harvest_w] * 3
         users["idle_w"], users["sending_w"], users["gross_w"] = rates_w
-        return Links(
+        links = Links(
             users,
             gain,
             cells,
@@ -175,23 +184,34 @@ class State:
             self._delay_s,
             True if drains and table is None else None,
             table,
+            None,
             *scratch(cells, cells),
         )
-
-
-def _ports_of(network: Network) -> tuple[Floats, Ints]:
-    """The gains to every port, of shape (N, P), and each user's port at its own HAP."""
-    if isinstance(receiver_of(network), OneAntenna):
-        # The general way would add a tenth to the time of the quickest plans.
-        return frozen(network.uplink_gain.view()), network.cell
-    gain, port = coupling_of(network)
-    # Read-only and in C order, so that each kernel is compiled for one signature whatever the receiver.
-    return frozen(np.ascontiguousarray(gain, np.float64).view()), port[np.arange(len(port)), network.cell]
+        receiver = self._receiver or radio.receiver
+        return links if receiver == "mrc" else adapting(links, network, receiver, self._order, margin)
 
 
 def links_of(state: State) -> Links:
     """The package's own way into a state: the form that kernels take."""
     return state._links  # noqa: SLF001
+
+
+def links_in_turns(state: State) -> Links:
+    """The same for a scheduler that lets one user of a cell send at a time."""
+    links = links_of(state)
+    if links.adaptive is None:
+        return links
+    # With one antenna there is then no filter to adapt, and nothing to cancel.
+    return links_of(under(state, "mrc")) if state.network.antennas == 1 else in_turns(links, state.network)
+
+
+def receiver_in(state: State) -> str:
+    return state._receiver or state.network.radio.receiver  # noqa: SLF001
+
+
+def under(state: State, receiver: str) -> State:
+    """The state under another of the radio's receivers, or under `receivers.GENIE`."""
+    return state if receiver == receiver_in(state) else replace(state, _receiver=receiver)
 
 
 def drains_of(state: State) -> Drains:
@@ -224,7 +244,7 @@ def supply_of(state: State) -> Supply:
     return state._supply  # noqa: SLF001
 
 
-def aimed(state: State, aim: Aim | None) -> State:
+def aimed(state: State, aim: Downlink | None) -> State:
     """The moment of a decision, as it is while the HAPs radiate these steady beams."""
     if aim is None:
         return state
@@ -324,9 +344,8 @@ def part_of(state: State, users: Ints) -> State:
     """The state of a network that has only these users, all waiting, and their HAPs."""
     network = state.network
     haps, cell = np.unique(network.cell[users], return_inverse=True)
-    part = Network.from_arrays(
-        network.uplink_gain[np.ix_(users, haps)], cell=cell, radio=network.radio, hap_power_w=network.radiated_w[haps]
-    )
+    uplink = (network.uplink_gain if network.uplink_channel is None else network.uplink_channel)[np.ix_(users, haps)]
+    part = Network.from_arrays(uplink, cell=cell, radio=network.radio, hap_power_w=network.radiated_w[haps])
     whole = coupling_of(network)
     ports, port = np.unique(whole.port[np.ix_(users, haps)].ravel(), return_inverse=True)
     kept = Coupling(whole.gain[np.ix_(users, ports)], port.reshape(len(users), len(haps)))

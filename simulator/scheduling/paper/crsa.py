@@ -6,6 +6,8 @@ At its largest affordable power P_n, user n reaches the SINR γ under up to
 
 watts of interference. A slot opens with the ready user who can bear most. Then each other cell, in turn, adds its first
 user in that order who can bear the members, and whom they can still bear. They send at their least powers.
+
+With an array, those tests take MRC's filters. Whoever passes them also fits under a better receiver, at lower powers.
 """
 
 import math
@@ -20,7 +22,7 @@ from simulator.scheduling.power.energy import affordable_w, window_s
 from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import constant_need_j
 from simulator.scheduling.power.slot import write_slot
-from simulator.scheduling.state import State, links_of
+from simulator.scheduling.state import State, links_in_turns
 
 # Scratch space for each user.
 _BY_USER = np.dtype(
@@ -42,7 +44,7 @@ class Crsa(Greedy):
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
         by_user = np.empty(len(state.energy_j), _BY_USER)
-        return _crsa(links_of(state), waiting, rows, most_slots, by_user)
+        return _crsa(links_in_turns(state), waiting, rows, most_slots, by_user)
 
 
 @kernel

@@ -11,7 +11,7 @@ from simulator.scheduling.planners import Greedy
 from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import lone_slot
 from simulator.scheduling.power.slot import best_slot, write_slot
-from simulator.scheduling.state import State, links_of
+from simulator.scheduling.state import State, links_in_turns
 
 # Scratch space for each user.
 _BY_USER = np.dtype(
@@ -35,7 +35,9 @@ class Mcns(Greedy):
         if state.frame != self._frame:
             self._frame, self._lots = state.frame, self.rng.random(len(state.energy_j))
         by_user = np.empty(len(state.energy_j), _BY_USER)
-        return _mcns(links_of(state), waiting[self._lots[waiting].argsort()], rows, most_slots, self._lots, by_user)
+        return _mcns(
+            links_in_turns(state), waiting[self._lots[waiting].argsort()], rows, most_slots, self._lots, by_user
+        )
 
 
 @kernel

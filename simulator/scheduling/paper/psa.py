@@ -20,7 +20,7 @@ from simulator.scheduling.power.links import Links, remove_users, sort_users
 from simulator.scheduling.power.lone import fastest_s, lone_slot
 from simulator.scheduling.power.powers import LARGE
 from simulator.scheduling.power.slot import shared_slot, write_slot
-from simulator.scheduling.state import State, links_of
+from simulator.scheduling.state import State, links_in_turns
 
 # Scratch space for each user.
 _BY_USER = np.dtype(
@@ -42,7 +42,7 @@ class Psa(Greedy):
 
     def fill(self, state: State, waiting: Ints, rows: Records, most_slots: int) -> int:
         by_user = np.empty(len(state.energy_j), _BY_USER)
-        return _psa(links_of(state), waiting, rows, most_slots, self._shares_slots, by_user)
+        return _psa(links_in_turns(state), waiting, rows, most_slots, self._shares_slots, by_user)
 
 
 class Mpa(Psa):

@@ -1,6 +1,9 @@
 """A scheduling problem in the flat form that compiled kernels take. Its time 0 is the decision.
 
 There are N users, K cells and P ports, which `model.receiver` defines. With one antenna, a port is a HAP.
+
+To the kernels, a *cell* is a set of users who must take turns. Under a receiver that separates a HAP's users, each user
+is therefore a cell of its own, and K = N.
 """
 
 from typing import NamedTuple
@@ -9,6 +12,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints, Records
 from simulator.base.jit import inline, inner
+from simulator.scheduling.power.filters import Filters, new_filters
 
 # Lengths are found to this relative precision, and one beyond NEVER_S counts as none.
 PRECISION = 1e-10
@@ -56,10 +60,22 @@ MEMBER = np.dtype(
         ("duration_s", np.float64),
         ("need_j", np.float64),  # what it must hold when the slot starts
         ("need_slope_w", np.float64),  # the derivative of that by the slot's length
+        ("heard_w", np.float64),  # P/γ at a shorter length, which `waiting_globally` compares with
     ]
 )
 # The rows of a table of rates.
 LEVEL_SINR, LEVEL_S_PER_BIT = range(2)
+
+
+class Adaptive(NamedTuple):
+    """A receiver that adapts its filters to the senders. `Links.gain` is then MRC's, which only guides heuristics."""
+
+    hap: Ints  # (N,): each user's
+    rank: Ints  # (N,): a HAP decodes by rising rank
+    margin: float  # the factor on every SINR
+    cap_w: float  # powers beyond it count as none
+    projected: Ints  # (1,): how many senders `filters.span` was last set for
+    filters: Filters
 
 
 class Links(NamedTuple):
@@ -73,6 +89,7 @@ class Links(NamedTuple):
     # None on ideal hardware and with a table. That is a type of its own, whose kernels leave out the code for waiting.
     drains: bool | None
     table: Floats | None  # (2, levels): each level's SINR and its seconds for a bit, slowest first
+    adaptive: Adaptive | None  # None for fixed filters: a type of its own again, whose kernels leave out `filters`
     # Scratch space, because kernels allocate nothing. It holds a slot of up to M members, where M is usually K.
     members: Ints  # (M,): for a caller to list the users of a slot in
     factors: Floats  # (M, M): the LU factors of I − F
@@ -93,12 +110,22 @@ def scratch(size: int, cells: int) -> tuple[Ints, Floats, Floats, Floats, Record
 def with_own_scratch(links: Links, size: int) -> Links:
     """The same problem, which can be solved while another thread uses `links`."""
     fresh = scratch(size, links.cells)
-    return Links._make((*links[: -len(fresh)], *fresh))
+    links = Links._make((*links[: -len(fresh)], *fresh))
+    if links.adaptive is None:
+        return links
+    filters = new_filters(links.adaptive.filters.channel, size, links.adaptive.filters.genie)
+    return links._replace(adaptive=links.adaptive._replace(projected=np.zeros(1, np.int64), filters=filters))
+
+
+def for_lone_users(links: Links) -> Links:
+    """A lone sender meets every receiver alike, so kernels for lone users need not be compiled again for any."""
+    return links if links.adaptive is None else links._replace(adaptive=None)
 
 
 def ports_are_haps(links: Links) -> bool:
     """Whether column k of `links.gain` is all that HAP k hears, whomever it decodes."""
-    return links.gain.shape[1] == links.cells and bool((links.users["port"] == links.users["cell"]).all())
+    one_each = links.adaptive is None and links.gain.shape[1] == links.cells
+    return one_each and bool((links.users["port"] == links.users["cell"]).all())
 
 
 @inline

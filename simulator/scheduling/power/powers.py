@@ -7,13 +7,19 @@ Member i is decoded at port p_i and needs the SINR γ_i. All SINRs are met with 
 That has a positive solution exactly when F's spectral radius is below 1. `members` lists a slot's n users, and
 `links.power_w[:n]` gets their powers in that order. `length_s` sets γ_i = e^(airtime_i/t) − 1 at continuous rate, and
 is ignored at constant rate.
+
+Where the receiver adapts to the senders, F and σ are those of the best filters, which `filters` finds.
 """
 
 import math
 
-from simulator.base.arrays import Floats, Ints
+from simulator.base.arrays import Ints
 from simulator.base.jit import inline, inner
-from simulator.scheduling.power.links import Links
+from simulator.scheduling.power.elimination import factorise, substitute
+from simulator.scheduling.power.filters import filtered_powers, project
+from simulator.scheduling.power.links import Adaptive, Links
+
+__all__ = ["factorise", "substitute"]
 
 # From this many users on, iterating is tried before eliminating.
 LARGE = 64
@@ -36,7 +42,7 @@ def iterated_powers(links: Links, members: Ints, length_s: float, looseness: flo
     in the last digits. False decides nothing: it has not settled, or a HAP has several ports, which are too many to
     keep up.
     """
-    if links.gain.shape[1] != links.cells:
+    if links.adaptive is not None or links.gain.shape[1] != links.cells:
         return False
     size, power_w, heard_w = len(members), links.power_w, links.heard_w
     for k in range(len(heard_w)):
@@ -80,17 +86,24 @@ def factored_powers(links: Links, members: Ints, length_s: float) -> bool:
         if links.continuous and u["airtime_s"] != airtime_s:
             airtime_s = u["airtime_s"]
             sinr = math.expm1(min(airtime_s / length_s, 300.0))
-        set_equation(links, members, i, sinr)
-    if not factorise(links.factors, size):
-        return False
-    substitute(links.factors, links.power_w, size)
-    return True
+        set_target(links.adaptive, links, members, i, sinr)
+    return solve_targets(links.adaptive, links, members)
 
 
 @inline
-def set_equation(links: Links, members: Ints, i: int, sinr: float) -> None:
-    """Put row i of I − F in `links.factors`, and σ_i in `links.power_w`."""
+def set_target(adaptive: Adaptive | None, links: Links, members: Ints, i: int, sinr: float) -> None:
+    """State member i's SINR. With fixed filters, that puts row i of I − F in `links.factors`, and σ_i in `power_w`.
+
+    `adaptive` is an argument, since numba leaves out the branches that an argument of None rules out.
+    """
     u = links.users[members[i]]
+    if adaptive is not None:
+        sender, user = adaptive.filters.senders[i], members[i]
+        if sender["user"] != user:
+            adaptive.projected[0] = 0
+        sender["user"], sender["hap"], sender["noise_w"] = user, adaptive.hap[user], u["noise_w"]
+        sender["rank"], sender["sinr"] = adaptive.rank[user], sinr * adaptive.margin
+        return
     sinr_per_gain, port = sinr / u["gain"], u["port"]
     for j in range(len(members)):
         links.factors[i, j] = -sinr_per_gain * links.gain[members[j], port]
@@ -99,19 +112,19 @@ def set_equation(links: Links, members: Ints, i: int, sinr: float) -> None:
 
 
 @inline
-def factorise(matrix: Floats, size: int) -> bool:
-    """Doolittle's LU factorisation of `matrix[:size, :size]`, in place. Returns False at a pivot that is not positive.
-
-    It leaves L below the diagonal, U above it, and the reciprocals of U's pivots on it.
-    """
-    for k in range(size):
-        if not matrix[k, k] > 0:
-            return False
-        matrix[k, k] = 1 / matrix[k, k]
-        for i in range(k + 1, size):
-            factor = matrix[i, k] = matrix[i, k] * matrix[k, k]
-            for j in range(k + 1, size):
-                matrix[i, j] -= factor * matrix[k, j]
+def solve_targets(adaptive: Adaptive | None, links: Links, members: Ints) -> bool:
+    """`factored_powers`, once every member's SINR is stated."""
+    size = len(members)
+    if adaptive is not None:
+        if adaptive.projected[0] != size:
+            links.meter[0] += project(adaptive.filters, size)
+            adaptive.projected[0] = size
+        found, work = filtered_powers(adaptive.filters, size, adaptive.cap_w, links.factors, links.power_w)
+        links.meter[0] += work
+        return found
+    if not factorise(links.factors, size):
+        return False
+    substitute(links.factors, links.power_w, size)
     return True
 
 
@@ -126,18 +139,3 @@ def power_slopes(links: Links, members: Ints, length_s: float) -> None:
         x = links.users[members[i]]["airtime_s"] / length_s
         links.power_slope[i] = links.power_w[i] * x / (length_s * math.expm1(-x))
     substitute(links.factors, links.power_slope, len(members))
-
-
-@inline
-def substitute(matrix: Floats, vector: Floats, size: int) -> None:
-    """Replace `vector[:size]` by A⁻¹ times it, by forward and back substitution with `factorise`'s factors of A."""
-    for i in range(size):
-        total = vector[i]
-        for j in range(i):
-            total -= matrix[i, j] * vector[j]
-        vector[i] = total
-    for i in range(size - 1, -1, -1):
-        total = vector[i]
-        for j in range(i + 1, size):
-            total -= matrix[i, j] * vector[j]
-        vector[i] = total * matrix[i, i]

@@ -14,7 +14,7 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import inner
 from simulator.scheduling.power.energy import window_s
 from simulator.scheduling.power.links import LEVEL_S_PER_BIT, LEVEL_SINR, NEVER_S, Links
-from simulator.scheduling.power.powers import factorise, set_equation, substitute
+from simulator.scheduling.power.powers import set_target, solve_targets
 
 # A start that was rounded on its way here must lead to the same rates.
 ROUNDED = 1e-12
@@ -39,10 +39,9 @@ def pick_rates(
     while True:
         links.meter[0] += 40 + size * (20 + top + size * (2 + size / 8))
         for i in range(size):
-            set_equation(links, members, i, sinr[solved[i]["level"]])
-        if not factorise(links.factors, size):
+            set_target(links.adaptive, links, members, i, sinr[solved[i]["level"]])
+        if not solve_targets(links.adaptive, links, members):
             return False, next_s
-        substitute(links.factors, power_w, size)
         settled, ready_s = True, 0.0
         for i in range(size):
             u, level, least_w = links.users[members[i]], solved[i]["level"], power_w[i]

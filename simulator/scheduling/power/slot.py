@@ -4,7 +4,7 @@
     continuous rate    FBA (`fba`); where waiting can beat stretching, `waiting`; for one user, `lone`
     a table of rates   `rates`
 
-`members` lists users of different cells. `time_s` and starts count from the time 0 of `links`; `low_s`, `limit_s` and
+`members` are of different cells of `links`. `time_s` and starts count from its time 0; `low_s`, `limit_s` and
 *spans*, which are a delay, a wait and a length together, count from `time_s`.
 """
 
@@ -21,6 +21,7 @@ from simulator.scheduling.power.lone import fastest_s, lone_slot
 from simulator.scheduling.power.powers import least_powers
 from simulator.scheduling.power.rates import ROUNDED, pick_rates, table_slot
 from simulator.scheduling.power.waiting import waited_slot
+from simulator.scheduling.power.waiting_globally import best_of_all_lengths
 
 
 @inline
@@ -60,7 +61,8 @@ def _shared(
         return 0.0, math.inf
     for user in members:
         likely_s = max(likely_s, lone_slot(links, user, time_s)[1])
-    return waited_slot(links, members, time_s, shortest_s, likely_s, limit_s)
+    local = waited_slot(links, members, time_s, shortest_s, likely_s, limit_s)
+    return best_of_all_lengths(links.adaptive, links, members, time_s, shortest_s, limit_s, local)
 
 
 @inner

@@ -7,6 +7,8 @@ energy, and the wait that pays for it all,
 
 The end t + w(t) is minimised by Kelley's cutting-plane method in one dimension. The tangent of a limit cuts off
 infeasible lengths, and two tangents of the end, one on each side of its minimum, meet at a lower bound on it.
+
+E_i is convex only under fixed filters. Under others this finds a local minimum, from which `waiting_globally` starts.
 """
 
 import math
@@ -38,8 +40,8 @@ def waited_slot(
         if trial_s == old_s or not factored_powers(links, members, trial_s):
             break
         power_slopes(links, members, trial_s)
-        wait_s, wait_slope, user = _wait_for(links, members, time_s, trial_s)
-        feasible, low_s, high_s = _cut(links, members, time_s + wait_s, wait_slope, trial_s, low_s, high_s)
+        wait_s, wait_slope, user = wait_for(links, members, time_s, trial_s)
+        feasible, low_s, high_s = cut(links, members, time_s + wait_s, wait_slope, trial_s, low_s, high_s)
         end_s, slope = trial_s + wait_s, 1 + wait_slope
         if feasible and end_s < best_wait_s + best_s:
             best_wait_s, best_s = wait_s, trial_s
@@ -64,7 +66,7 @@ def waited_slot(
 
 
 @inline
-def _wait_for(links: Links, members: Ints, time_s: float, length_s: float) -> tuple[float, float, int]:
+def wait_for(links: Links, members: Ints, time_s: float, length_s: float) -> tuple[float, float, int]:
     """w(t), its slope, and the user who sets it or −1. Each member's E(t) and its slope go into `links.solved`."""
     wait_s, wait_slope, user = 0.0, 0.0, -1
     for i in range(len(members)):
@@ -78,7 +80,7 @@ def _wait_for(links: Links, members: Ints, time_s: float, length_s: float) -> tu
 
 
 @inline
-def _cut(
+def cut(
     links: Links, members: Ints, start_s: float, wait_slope: float, length_s: float, low_s: float, high_s: float
 ) -> tuple[bool, float, float]:
     """Whether this length is feasible, and the range of lengths that is left by each limit's tangent here.
