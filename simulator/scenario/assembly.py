@@ -28,8 +28,9 @@ from simulator.scenario.keys import explained, is_default, short
 from simulator.scenario.overrides import key_path, with_value
 from simulator.scenario.own_physics import OwnPhysics, network_from
 from simulator.scenario.precedence import Keys, dotted
-from simulator.scenario.settings import RANGE, Settings, Spread
+from simulator.scenario.settings import Settings
 from simulator.scenario.sources import source_of
+from simulator.scenario.values import RANGE, Spread
 from simulator.scheduling.built_in import RATE_OF
 from simulator.storage.networks import load_network
 from simulator.tables.account import accounting

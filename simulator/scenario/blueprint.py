@@ -30,7 +30,8 @@ from simulator.scenario.harvest import Readings
 from simulator.scenario.keys import Stated
 from simulator.scenario.own_physics import OwnPhysics, name_of
 from simulator.scenario.precedence import KeyPath
-from simulator.scenario.settings import Settings, Spread
+from simulator.scenario.settings import Settings
+from simulator.scenario.values import Spread
 from simulator.scheduling.built_in import RATE_OF
 from simulator.tables.account import Entry
 

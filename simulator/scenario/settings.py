@@ -1,31 +1,40 @@
 """Every scenario key, with its default and meaning. `wpcn init` and the docs are written from here."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field
 
 from simulator.base import limits
-from simulator.base.errors import InputError
-from simulator.base.units import find_unit, plain
 from simulator.model.conditions import OBJECTIVES
 from simulator.model.radio import BEAMS, RATES, RECEIVERS
-from simulator.scenario.keys import Name, Quantity, Section, Stated, as_stated, is_none, one_of, optional, whole
+from simulator.scenario.keys import Name, Quantity, Section, one_of, optional, whole
+from simulator.scenario.values import (
+    Axes,
+    Decibels,
+    Decimal,
+    Deviation,
+    Distance,
+    Drain,
+    LoggedUnit,
+    Marks,
+    MaybePower,
+    MaybeTime,
+    MissingLink,
+    Names,
+    Picks,
+    Power,
+    Resistance,
+    Time,
+    Where,
+    per_user,
+)
 from simulator.scheduling.built_in import BUILT_IN
 
 VERSION = 1
-RANGE = "a range is { min = ..., max = ... }, with min at most max"
 DRAINS = ("leakage_w", "sleep_power_w", "circuit_power_w")
 _TINY = limits.SMALLEST
-
-
-class Spread(NamedTuple):
-    """A value drawn uniformly for each user."""
-
-    low: Any
-    high: Any
 
 
 def _key(default: Any, meaning: str, example: Any = None) -> Any:
@@ -43,74 +52,10 @@ def _key_of_release(release: int) -> Callable[..., Any]:
 _key2, _key3 = _key_of_release(2), _key_of_release(3)
 
 
-def _per_user(kind: str, unset: float | None = 0.0, drawn: bool = True) -> PlainValidator:
-    """One value, a list with one per user, or {min, max} to draw from. "none" stands for `unset`, unless that is 0."""
-
-    def one(value: object) -> float | Stated | None:
-        return unset if unset != 0 and is_none(value) else as_stated(value, kind)
-
-    def parse(value: object) -> object:
-        if isinstance(value, Mapping) and drawn:
-            if set(value) != {"min", "max"}:
-                raise InputError(RANGE)
-            return Spread(as_stated(value["min"], kind), as_stated(value["max"], kind))
-        if isinstance(value, list | tuple):
-            return tuple(as_stated(item, kind) if unset is None else one(item) for item in value)
-        return one(value)
-
-    return PlainValidator(parse)
-
-
-def _missing_link(value: object) -> str | float:
-    word = str(value).strip().lower()
-    return word if word in ("error", "zero", "reverse") else Quantity("ratio", high=1)(value)
-
-
-def _names(value: object) -> object:
-    return [name for name in str(value).split(",") if name.strip()] if type(value) in (str, int) else value
-
-
-def _axes(value: object) -> object:
-    names = _names(value)
-    return [str(name).strip().lower() for name in names] if isinstance(names, list | tuple) else names
-
-
-def _picks(value: object) -> object:
-    if not isinstance(value, Mapping):
-        return value
-    for name, how in value.items():
-        if not re.fullmatch(r"\d{1,9}|mean|sum|coherent", str(how).lower(), re.ASCII):
-            raise InputError(f'{name} must be an index from 0, "mean", "sum" or "coherent", not {how!r:.40}')
-    return {name.lower(): int(how) if str(how).isdigit() else how.lower() for name, how in value.items()}
-
-
-def _logged_unit(value: object) -> object:
-    if value is not None and find_unit(value := plain(str(value)), "logged value") is None:
-        raise InputError(f"{value!r:.40} is no unit of power, voltage, current or light; use one such as uW, V or W/m2")
-    return value
-
-
-def _marks(value: object) -> list[str]:
-    return [str(mark).strip() for mark in (value if isinstance(value, list | tuple) else str(value).split(","))]
-
-
-Power = Annotated[float, BeforeValidator(Quantity("power"))]
-Drain = Annotated[Any, _per_user("drain", drawn=False)]
-Time = Annotated[float, BeforeValidator(Quantity("time"))]
-Distance = Annotated[float, BeforeValidator(Quantity("distance", 1e-6, 1e9))]
-Decibels = Annotated[float, BeforeValidator(Quantity("level in dB", -300, 300))]
-Deviation = Annotated[float, BeforeValidator(Quantity("level in dB", 0, 60))]
-MaybePower = Annotated[float | None, optional(Quantity("power"))]
-MaybeTime = Annotated[float | None, optional(Quantity("time", 1e-15))]
-Names = Annotated[list[Name] | None, BeforeValidator(_names)]
-Axes = Annotated[list[str] | None, BeforeValidator(_axes)]
-Where = dict[str, str | int | float | list[str | int | float]]
 _WHERE = 'Keeps the rows with these values; a list is any of them, and "*" is any but a blank.'
 _SHEET = "The sheet, in a workbook with several."
 _HEADER = "Whether a first row such as 0,1,2 is a header, if that is in doubt."
 _DECIMAL = "The decimal mark, if 1,500 is in doubt."
-Decimal = Annotated[str, one_of(".", ",")] | None
-Resistance = Annotated[float | None, optional(Quantity("resistance", _TINY))]
 _ENCODING = "The file's code page, if it is not Unicode and the guess is wrong."
 
 
@@ -242,16 +187,14 @@ class OwnHarvester(Harvester):
 
 
 class Users(Section):
-    demand_bits: Annotated[Any, _per_user("data size")] = _key(
+    demand_bits: Annotated[Any, per_user("data size")] = _key(
         "100 bit", "Bits per frame. Here and below: one value, a list, or { min = ..., max = ... } to draw from."
     )
-    battery_j: Annotated[Any, _per_user("battery level")] = _key(
+    battery_j: Annotated[Any, per_user("battery level")] = _key(
         "1 nJ", "The charge at time 0. A level may also be in V or mAh."
     )
-    capacity_j: Annotated[Any, _per_user("battery level", float("inf"))] = _key(
-        "none", "The most that a battery holds."
-    )
-    weight: Annotated[Any, _per_user("number")] = _key2(
+    capacity_j: Annotated[Any, per_user("battery level", float("inf"))] = _key("none", "The most that a battery holds.")
+    weight: Annotated[Any, per_user("number")] = _key2(
         1, "What a user counts for in the sum throughput, and for ontime."
     )
 
@@ -265,23 +208,23 @@ class Hardware(Section):
     amplifier_efficiency: Annotated[float, BeforeValidator(Quantity("ratio", 1e-6, 1))] = _key(
         "100 %", "Radiated over drawn power."
     )
-    turn_off_j: Annotated[Any, _per_user("battery level", drawn=False)] = _key(
+    turn_off_j: Annotated[Any, per_user("battery level", drawn=False)] = _key(
         "0 J", "A user browns out when its battery falls to this."
     )
-    turn_on_j: Annotated[Any, _per_user("battery level", None, False)] = _key(
+    turn_on_j: Annotated[Any, per_user("battery level", None, False)] = _key(
         None, "It recovers at this; turn_off if unset.", "0.5 nJ"
     )
     harvests_while_sending: bool = _key2(True, "False where one antenna does both jobs.")
-    capacitance_f: Annotated[Any, _per_user("capacitance", None, False)] = _key2(
+    capacitance_f: Annotated[Any, per_user("capacitance", None, False)] = _key2(
         None, "With it, a level may be in volts: ½CV².", "47 uF"
     )
-    voltage_v: Annotated[Any, _per_user("voltage", None, False)] = _key2(
+    voltage_v: Annotated[Any, per_user("voltage", None, False)] = _key2(
         None, "The supply voltage, at which currents and mAh count.", "3 V"
     )
 
 
 class Ambient(Section):
-    power_w: Annotated[Any, _per_user("power", drawn=False)] = _key2(
+    power_w: Annotated[Any, per_user("power", drawn=False)] = _key2(
         "0 W", "DC power beside the RF harvest: one value or a list."
     )
     file: Path | None = _key2(None, "A table of time and power. Each value holds until the next row.", "light.csv")
@@ -299,9 +242,7 @@ class Ambient(Section):
     efficacy_lm_per_w: Annotated[float | None, optional(Quantity("luminous efficacy", 1e-3, 683))] = _key3(
         None, "For a trace in lux: the light's lumens for each watt of radiation.", "120 lm/W"
     )
-    unit: Annotated[str | None, BeforeValidator(_logged_unit)] = _key3(
-        None, "The unit of the values, if the file states none.", "uW"
-    )
+    unit: LoggedUnit = _key3(None, "The unit of the values, if the file states none.", "uW")
     sample_period_s: MaybeTime = _key3(None, "The time between rows, in place of a column of time.", "10 ms")
     date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = _key3(
         None, "dmy, mdy or ymd, if day and month are in doubt.", "dmy"
@@ -412,19 +353,15 @@ class Links(Section):
     sender_power_w: Annotated[float, BeforeValidator(Quantity("power", _TINY))] = _key(
         "0 dBm", "The power at which RSSI was measured."
     )
-    missing: Annotated[Any, PlainValidator(_missing_link)] = _key(
-        "error", 'A missing link is an error, zero, its reverse, or a gain such as "-110 dB".'
-    )
-    not_heard: Annotated[list[str], BeforeValidator(_marks)] = _key2(
-        [], 'What a logger wrote for "not heard".', [-200, "n/a"]
-    )
+    missing: MissingLink = _key("error", 'A missing link is an error, zero, its reverse, or a gain such as "-110 dB".')
+    not_heard: Marks = _key2([], 'What a logger wrote for "not heard".', [-200, "n/a"])
     row_ids: bool | None = _key3(None, "Whether a matrix's first column holds user ids, if that is in doubt.", True)
     repeats: Annotated[str, one_of("error", "mean")] | None = _key3(
         None, "A user with several rows in a matrix: error, or mean in dB, as in a log with a column of time.", "mean"
     )
     axes: Axes = _key2(None, "An array's axes: frame, user, hap, and any name for others.", "frame,user,hap,subcarrier")
     downlink_axes: Axes = _key2(None, "The downlink's, if they differ.", "frame,hap,user,subcarrier")
-    pick: Annotated[dict[str, int | str], BeforeValidator(_picks)] = _key2(
+    pick: Picks = _key2(
         {},
         'For each other axis: an index from 0, "mean" or "sum" of the powers, or "coherent" to add amplitudes.',
         {"subcarrier": "mean"},
