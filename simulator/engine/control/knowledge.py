@@ -1,15 +1,16 @@
 """The central HAP's picture of the channel, which may be old or wrong."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simulator.base.arrays import Floats
 from simulator.base.seeds import stream
 from simulator.model.conditions import Control
-from simulator.model.network import Network
+from simulator.model.network import Network, with_links
 
 
 class Knowledge:
@@ -27,16 +28,31 @@ class Knowledge:
         self._history.append(truth)
         self.estimate = old = self._history[0]
         if self._error_db:
-            uplink, downlink = self._measured(old.uplink_gain), self._measured(old.downlink_gain)
-            self.estimate = replace(old, uplink_gain=uplink, downlink_gain=downlink)
+            self.estimate = with_links(old, *map(self._measured, _links(old)))
 
     def remeasure(self, users: Sequence[int]) -> None:
         """Measure these users' present uplinks anew; a retry on the same estimate would only fail again."""
         if users and self.estimate is not self._history[-1]:
-            uplink = self.estimate.uplink_gain.copy()
-            uplink[list(users)] = self._measured(self._history[-1].uplink_gain[list(users)])
-            self.estimate = replace(self.estimate, uplink_gain=uplink)
+            uplink, downlink = _links(self.estimate)
+            uplink = uplink.copy()
+            uplink[list(users)] = self._measured(_links(self._history[-1])[0][list(users)])
+            self.estimate = with_links(self.estimate, uplink, downlink)
 
-    def _measured(self, gain: Floats) -> Floats:
-        """Log-normal error: ĝ = g·10^(σ·z/10), with σ in dB and a standard normal z for each linear gain g."""
-        return np.asarray(gain * 10 ** (self._error_db / 10 * self._rng.standard_normal(gain.shape)))
+    def _measured(self, links: NDArray[Any]) -> NDArray[Any]:
+        """Log-normal error: ĝ = g·10^(σ·z/10), with σ in dB and a standard normal z for each linear gain g.
+
+        An antenna's amplitude h becomes h·exp(ε·(z + j·z′)), with ε = σ·ln(10)/20. That is the same error of its power,
+        and one of ε radians in its phase, so a small error is circular, as noise on a pilot makes it.
+        """
+        size = self._rng.standard_normal(links.shape)
+        if links.ndim == 2:
+            return np.asarray(links * 10 ** (self._error_db / 10 * size))
+        phase = self._rng.standard_normal(links.shape)
+        return np.asarray(links * np.exp(self._error_db * math.log(10) / 20 * (size + 1j * phase)))
+
+
+def _links(network: Network) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Up and down: gains of shape (N, K), or an array's vectors of shape (N, K, M)."""
+    if network.uplink_channel is None or network.downlink_channel is None:
+        return network.uplink_gain, network.downlink_gain
+    return network.uplink_channel, network.downlink_channel
