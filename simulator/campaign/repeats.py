@@ -11,6 +11,7 @@ from simulator.model.network import Network
 # Two draws can agree by chance, where only a whole number of bits is drawn.
 MOST_COMPARED = 20
 _DRAWN = ("uplink_gain", "downlink_gain", "cell", "demand_bits", "battery_j", "capacity_j", "weight")
+_VECTORS = ("uplink_channel", "downlink_channel")
 # What a network function may draw besides.
 _DERIVED = ("radiated_w", "harvest_w")
 
@@ -26,7 +27,7 @@ def all_the_same(networks: Iterator[Network]) -> bool:
 
 
 def _same(one: Network, other: Network) -> bool:
-    arrays = (np.array_equal(getattr(one, name), getattr(other, name)) for name in (*_DRAWN, *_DERIVED))
+    arrays = (np.array_equal(getattr(one, name), getattr(other, name)) for name in (*_DRAWN, *_VECTORS, *_DERIVED))
     return one.radio == other.radio and all(arrays)
 
 

@@ -1,19 +1,21 @@
 """The gains of a site whose uplink, downlink or both are arrays."""
 
-import functools
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, warn
 from simulator.model.draws import Draws
 from simulator.scenario import settings
-from simulator.tables.gain_array import GainArray, check_picks
-from simulator.tables.gains import LinkOptions, completed
+from simulator.tables.array_axes import check_picks
+from simulator.tables.gain_array import GainArray
+from simulator.tables.gains import LinkOptions
 from simulator.tables.source import split_member
 
 # Each point of a campaign's grid names the same files, and checking one reads all of it.
@@ -45,19 +47,24 @@ def open_gains(path: Path, links: settings.Links, options: LinkOptions, key: str
     return _opened[known]
 
 
+def scaled(links: NDArray[Any], gain: float) -> NDArray[Any]:
+    """Gains, or complex vectors, with their powers multiplied by `gain`."""
+    return np.asarray(links * (math.sqrt(gain) if np.iscomplexobj(links) else gain))
+
+
 @dataclass(frozen=True)
 class _Pair:
-    """Each of the two is a series, or one matrix for all frames."""
+    """Each of the two is a series, or one draw for all frames."""
 
-    parts: Sequence[GainArray | Floats]
-    complete: functools.partial[Floats]
+    parts: Sequence[GainArray | NDArray[Any]]
+    complete: Callable[[NDArray[Any]], NDArray[Any]]
     factor: float
 
-    def play(self, first: int) -> Iterator[Floats]:
+    def play(self, first: int) -> Iterator[NDArray[Any]]:
         up, down = (part.play(first) if isinstance(part, GainArray) else itertools.repeat(part) for part in self.parts)
         for pair in ((gain, gain) for gain in up) if self.parts[0] is self.parts[1] else zip(up, down, strict=False):
             gains = np.array(pair)
-            yield (self.complete(gains) if np.isnan(gains).any() else gains) * self.factor
+            yield scaled(self.complete(gains) if np.isnan(gains).any() else gains, self.factor)
 
     def load(self) -> None:
         for part in self.parts:
@@ -66,19 +73,17 @@ class _Pair:
 
 
 def draws_of(
-    parts: Sequence[GainArray | Floats],
+    parts: Sequence[GainArray | NDArray[Any]],
     links: settings.Links,
-    options: LinkOptions,
-    users: Sequence[str],
-    haps: Sequence[str],
+    complete: Callable[[NDArray[Any]], NDArray[Any]],
     antenna_gain: float,
 ) -> Draws:
+    """`complete` fills the missing links of a draw, or refuses them."""
     counts = {part.count or 0 for part in parts if isinstance(part, GainArray)}
     if len(counts) > 1:
         raise InputError(
             f"links.uplink and links.downlink have different numbers of draws, {min(counts)} and {max(counts)}"
         )
-    complete = functools.partial(completed, path=links.uplink, links=options, users=users, haps=haps)
     complete(np.array([part.gaps if isinstance(part, GainArray) else part for part in parts]))
     pair = _Pair(parts, complete, antenna_gain)
     advice = '; ask for fewer frames or realizations, or go round again with links.at_end = "repeat"'

@@ -281,7 +281,9 @@ class Frames(Section):
 
 
 class Control(Section):
-    estimate_error_db: Deviation = _key("0 dB", "Standard deviation of the log-normal error of every gain.")
+    estimate_error_db: Deviation = _key(
+        "0 dB", "Standard deviation of the log-normal error of every gain. An array's phases err by 6.6° for each dB."
+    )
     estimate_age_frames: Annotated[int, whole(0, 1000)] = _key(
         0, "The scheduler sees the channel of so many frames ago."
     )
@@ -359,11 +361,14 @@ class Links(Section):
     repeats: Annotated[str, one_of("error", "mean")] | None = _key3(
         None, "A user with several rows in a matrix: error, or mean in dB, as in a log with a column of time.", "mean"
     )
-    axes: Axes = _key2(None, "An array's axes: frame, user, hap, and any name for others.", "frame,user,hap,subcarrier")
+    axes: Axes = _key2(
+        None, "An array's axes: frame, user, hap, antenna, and any name for others.", "frame,user,hap,subcarrier"
+    )
     downlink_axes: Axes = _key2(None, "The downlink's, if they differ.", "frame,hap,user,subcarrier")
     pick: Picks = _key2(
         {},
-        'For each other axis: an index from 0, "mean" or "sum" of the powers, or "coherent" to add amplitudes.',
+        'For each other axis: an index from 0, "mean" or "sum" of the powers, or "coherent" to add amplitudes. '
+        'A range such as "0..3" keeps some users, HAPs or antennas.',
         {"subcarrier": "mean"},
     )
     scale: Annotated[float, BeforeValidator(Quantity("ratio", _TINY))] = _key2("0 dB", "Multiplies an array's gains.")

@@ -9,15 +9,15 @@ from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import Clash, InputError, listed, unknown, warn
 from simulator.base.text import counted
+from simulator.model.antennas import gain_per_antenna
 from simulator.model.draws import Draws
 from simulator.model.site import Site
 from simulator.scenario import settings
-from simulator.scenario.channel_arrays import draws_of
 from simulator.scenario.clashes import reading_of
 from simulator.scenario.keys import short
-from simulator.scenario.site_links import ARRAY_KEYS, listed_gains, matrix_gains, open_matrix
+from simulator.scenario.site_links import ARRAY_KEYS, measured_links, open_matrix
 from simulator.scenario.site_nodes import haps_among_nodes, haps_of, node_tables, require_positions, users_of
-from simulator.tables.gains import LinkOptions, completed
+from simulator.tables.gains import LinkOptions
 from simulator.tables.link_list import read_links
 from simulator.tables.positions import Nodes
 from simulator.tables.source import is_array_file
@@ -26,12 +26,16 @@ _HAP_KEYS = ("site.haps", "site.hap_positions", "site.hap_count")
 
 
 class LoadedSite(NamedTuple):
-    """A site, each HAP's own power (NaN for none), and each user's named harvester (blank for none)."""
+    """A site, each HAP's own power (NaN for none), and each user's named harvester (blank for none).
+
+    `antennas` is how many the measured links have at each HAP, and None without any.
+    """
 
     site: Site
     hap_power_w: Floats | None
     harvester_names: list[str]
     draws: Draws | None
+    antennas: int | None
 
 
 def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -> LoadedSite:
@@ -43,27 +47,17 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
     with reading_of("links", "file", "unit", "not_heard"):
         listing = read_links(links.file, options) if links.file else None
     named_haps = site.haps or (hap_table.ids if hap_table else [])
-    uplink, up_series = open_matrix(links, options, "uplink", named_haps) if links.uplink else (None, None)
+    opened = open_matrix(links, options, "uplink", named_haps) if links.uplink else None
+    uplink = opened.matrix if opened else None
     if (nodes is not None and not (listing or uplink)) or site.hap_count:
         require_positions(nodes, "site.where")
     haps = haps_of(site, nodes, hap_table, listing is not None, uplink)
     is_hap = haps_among_nodes(site, haps, nodes, listing, uplink)
     users = users_of(nodes, listing, uplink, is_hap, haps.ids)
     limits.network_size(len(users), len(haps.ids))
-    gains, draws = None, None
-    if listing:
-        gains = listed_gains(listing, users, haps.ids)
-    elif uplink:
-        downlink, down_series = (
-            open_matrix(links, options, "downlink", haps.ids) if links.downlink else (uplink, up_series)
-        )
-        gains = np.array(
-            [matrix_gains(*pair, users, haps.ids) for pair in ((uplink, up_series), (downlink, down_series))]
-        )
-        if up_series or down_series:
-            draws = draws_of(
-                [up_series or gains[0], down_series or gains[1]], links, options, users, haps.ids, antenna_gain
-            )
+    gains, draws, antennas = None, None, None
+    if source := listing or opened:
+        gains, draws, antennas = measured_links(source, links, options, users, haps.ids, antenna_gain)
     if links.first_draw and not draws:
         raise Clash("links.first_draw needs an array with a frame axis", ["links.first_draw"], ["links.uplink"])
     rows = [i for i, name in enumerate(nodes.ids) if name not in is_hap] if nodes else []
@@ -84,15 +78,13 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
         hap_ids=tuple(haps.ids),
         user_position_m=users_m if placed else None,
         hap_position_m=haps.position_m if placed else None,
-        gains=None
-        if gains is None
-        else completed(gains, links.file or links.uplink, options, users, haps.ids) * antenna_gain,
+        gains=gains,
         cell=np.array([_own_hap(nodes, i, haps.ids) for i in rows] if nodes else [-1] * len(users), dtype=np.int64),
         association=site.association or ("nearest" if gains is None else "strongest"),
         columns={name: values[rows] for name, values in nodes.amounts.items()} if nodes else {},
     )
     if built.association == "average":
-        strongest = -1 if built.gains is None else built.gains[0].argmax(axis=1)
+        strongest = -1 if built.gains is None else gain_per_antenna(built.gains[0]).argmax(axis=1)
         built = replace(built, cell=np.where(built.cell < 0, strongest, built.cell), association="strongest")
     for name in dict.fromkeys(key.split()[0] for key in built.columns):
         section = "users" if name in settings.Users.model_fields else "hardware"
@@ -100,7 +92,7 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
             who = f"{counted(int(blank.sum()), 'user')} ({listed(np.array(users)[blank], 3)})"
             warn(f"{site.positions}: {who} with a blank {short(name)}, for which {section}.{short(name)} stands in")
     names = nodes.names.get("harvester") if nodes else None
-    return LoadedSite(built, haps.power_w, [names[i] for i in rows] if names else [], draws)
+    return LoadedSite(built, haps.power_w, [names[i] for i in rows] if names else [], draws, antennas)
 
 
 def _check_keys(site: settings.Site, links: settings.Links) -> None:

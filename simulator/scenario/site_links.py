@@ -1,37 +1,84 @@
 """A site's measured gains, from a list of links or from matrices."""
 
+import functools
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Complexes, Floats
 from simulator.base.errors import Clash, InputError, listed, unknown
 from simulator.base.text import counted
+from simulator.model.draws import Draws
 from simulator.scenario import settings
-from simulator.scenario.channel_arrays import open_gains
+from simulator.scenario.channel_arrays import draws_of, open_gains, scaled
 from simulator.scenario.clashes import reading_of
 from simulator.tables.account import links_text
 from simulator.tables.gain_array import GainArray
 from simulator.tables.gain_matrix import Matrix, arranged, read_matrix
-from simulator.tables.gains import LinkOptions
+from simulator.tables.gains import LinkOptions, completed
 from simulator.tables.link_list import LinkList
 from simulator.tables.source import is_array_file
 
 ARRAY_KEYS = ("axes", "downlink_axes", "pick", "scale", "first_draw")
 
 
-def open_matrix(
-    links: settings.Links, options: LinkOptions, name: str, haps: list[str]
-) -> tuple[Matrix, GainArray | None]:
-    """The gains in the file of the uplink or the downlink; or their mean, and the series."""
+class Opened(NamedTuple):
+    """The file of the uplink or the downlink. For a series or for vectors, `matrix` holds the mean gains."""
+
+    matrix: Matrix
+    array: GainArray | None = None
+
+    @property
+    def antennas(self) -> int:
+        return self.array.antennas if self.array else 1
+
+
+class Measured(NamedTuple):
+    """`gains` has shape (2, N, K), or holds vectors of shape (2, N, K, M). Beside `draws`, it is their mean gain."""
+
+    gains: Floats | Complexes
+    draws: Draws | None = None
+    antennas: int = 1
+
+
+def open_matrix(links: settings.Links, options: LinkOptions, name: str, haps: list[str]) -> Opened:
     path: Path = getattr(links, name)
     with reading_of("links", name, "unit", "not_heard", "row_ids", *ARRAY_KEYS):
         if not is_array_file(path):
-            return read_matrix(path, f"links.{name}", options, haps), None
+            return Opened(read_matrix(path, f"links.{name}", options, haps))
         array = open_gains(path, links, options, f"links.{name}")
-    matrix = Matrix(array.mean if array.count else array.gaps, array.account, axes_stated=bool(links.axes))
-    return matrix, array if array.count else None
+    gain = array.mean if array.count or array.antennas > 1 else array.gaps
+    return Opened(Matrix(gain, array.account, axes_stated=bool(links.axes)), array)
+
+
+def measured_links(
+    uplink: LinkList | Opened,
+    links: settings.Links,
+    options: LinkOptions,
+    users: list[str],
+    haps: list[str],
+    antenna_gain: float,
+) -> Measured:
+    """Both directions, with every link filled in and multiplied by `antenna_gain`."""
+    complete = functools.partial(completed, path=links.file or links.uplink, links=options, users=users, haps=haps)
+    if isinstance(uplink, LinkList):
+        return Measured(complete(_listed_gains(uplink, users, haps)) * antenna_gain)
+    both = uplink, open_matrix(links, options, "downlink", haps) if links.downlink else uplink
+    if uplink.antennas != both[1].antennas:
+        raise InputError(
+            f"links.uplink has {counted(uplink.antennas, 'antenna')} at each HAP and links.downlink "
+            f"{both[1].antennas}; an array needs complex amplitudes for the same antennas in both"
+        )
+    means = [_matrix_gains(opened, users, haps) for opened in both]
+    # An array has no labels, so its vectors are in the site's order already.
+    once = [array.gaps if array and array.antennas > 1 else mean for (_, array), mean in zip(both, means, strict=True)]
+    if not any(array and array.count for _, array in both):
+        return Measured(scaled(complete(np.array(once)), antenna_gain), None, uplink.antennas)
+    parts = [array if array and array.count else draw for (_, array), draw in zip(both, once, strict=True)]
+    draws = draws_of(parts, links, complete, antenna_gain)
+    return Measured(complete(np.array(means)) * antenna_gain, draws, uplink.antennas)
 
 
 def _misfit(message: str) -> Clash:
@@ -40,18 +87,18 @@ def _misfit(message: str) -> Clash:
     return Clash(message, ["site"], ["links.file", "links.uplink"], or_else=links_give_way, aloud=True)
 
 
-def matrix_gains(matrix: Matrix, series: GainArray | None, users: list[str], haps: list[str]) -> Floats:
+def _matrix_gains(opened: Opened, users: list[str], haps: list[str]) -> Floats:
+    matrix, array = opened
     try:
         gains = arranged(matrix, users, haps)
     except InputError as error:
         raise _misfit(str(error)) from None
-    matrix.account.took = links_text(gains) + (
-        f" in the mean of {counted(series.count or 0, 'draw')}" if series else ""
-    )
+    took = links_text(gains, opened.antennas)
+    matrix.account.took = took + (f" in the mean of {counted(array.count, 'draw')}" if array and array.count else "")
     return gains
 
 
-def listed_gains(listing: LinkList, users: list[str], haps: list[str]) -> Floats:
+def _listed_gains(listing: LinkList, users: list[str], haps: list[str]) -> Floats:
     """Shape (2, N, K), NaN for a missing link."""
     for name in (name for name in haps if name not in listing.nodes):
         raise _misfit(f"{listing.account.file}: {unknown('HAP', name, listing.nodes)}")

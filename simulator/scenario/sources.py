@@ -95,19 +95,20 @@ def _from_site(given: Settings, own: OwnPhysics) -> Source:
         budget = [f"channel.{short(name)}" for name in _LINK_BUDGET]
         raise Clash(f"channel.{short(field)} does not apply to measured links", budget, measured)
     antenna_gain = 10 ** ((channel.hap_antenna_gain_db + channel.user_antenna_gain_db) / 10)
-    site, own_power_w, harvester_names, draws = load_site(given.site, given.links, antenna_gain)
+    site, own_power_w, harvester_names, draws, brought = load_site(given.site, given.links, antenna_gain)
     fades = "fading" in channel.model_fields_set
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
         raise Clash(message, ["channel.fading"], ["links"])
-    if draws is not None:
-        _require_antennas(given, 1, "the series in links.uplink", ["links"])
-    limits.network_size(len(site.user_ids), len(site.hap_ids), given.radio.antennas)
-    if is_measured:
-        model = _over_known_gains(given, own, site, fades and draws is None, "measured gains")
+    if brought is None:
+        limits.network_size(len(site.user_ids), len(site.hap_ids), given.radio.antennas)
+        model: Channel | None = _channel(given, own)
     else:
-        model = _channel(given, own)
-    return Source(site, model, site.user_ids, site.hap_ids, given.radio.antennas, own_power_w, harvester_names, draws)
+        if draws is not None or brought > 1:
+            _require_antennas(given, brought, "the array in links.uplink", ["links"])
+        model = None if draws else _over_known_gains(given, own, site, fades, "measured gains")
+    antennas = max(brought or 1, given.radio.antennas)
+    return Source(site, model, site.user_ids, site.hap_ids, antennas, own_power_w, harvester_names, draws)
 
 
 def _channel(given: Settings, own: OwnPhysics) -> Channel:

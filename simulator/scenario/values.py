@@ -57,8 +57,10 @@ def _picks(value: object) -> object:
     if not isinstance(value, Mapping):
         return value
     for name, how in value.items():
-        if not re.fullmatch(r"\d{1,9}|mean|sum|coherent", str(how).lower(), re.ASCII):
-            raise InputError(f'{name} must be an index from 0, "mean", "sum" or "coherent", not {how!r:.40}')
+        if not re.fullmatch(r"\d{1,9}(\.\.\d{1,9})?|mean|sum|coherent", str(how).lower(), re.ASCII):
+            raise InputError(
+                f'{name} must be an index from 0, a range such as "0..3", "mean", "sum" or "coherent", not {how!r:.40}'
+            )
     return {name.lower(): int(how) if str(how).isdigit() else how.lower() for name, how in value.items()}
 
 

@@ -111,10 +111,11 @@ def value_range(values: Floats, symbol: str) -> str:
     return " to ".join(dict.fromkeys(show(decibels(end) if symbol == "dB" else end, symbol, 4) for end in ends))
 
 
-def links_text(gains: Floats) -> str:
+def links_text(gains: Floats, antennas: int = 1) -> str:
     """What a reader took, for gains whose last two axes are users and HAPs."""
     users, haps = gains.shape[-2:]
-    return f"{counted(users, 'user')} and {counted(haps, 'HAP')}, gains {value_range(gains, 'dB')}"
+    arrays = f" of {antennas} antennas" * (antennas > 1)
+    return f"{counted(users, 'user')} and {counted(haps, 'HAP')}{arrays}, gains {value_range(gains, 'dB')}"
 
 
 def _ranges(lines: Ints) -> str:

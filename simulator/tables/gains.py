@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed, warn
 from simulator.base.output import PathLike
+from simulator.base.seeds import stream
 from simulator.base.text import counted
 from simulator.base.units import THERMAL_W, decibels, plain
 from simulator.tables.numbers import Notation, split_unit
@@ -167,15 +169,22 @@ def _impossible(place: str, gain: float, unit: str) -> InputError:
     )
 
 
-def completed(gains: Floats, path: object, links: LinkOptions, users: Sequence[str], haps: Sequence[str]) -> Floats:
-    """Gains of shape (2, N, K) with each missing link filled as the user chose."""
+def completed(
+    gains: NDArray[Any], path: object, links: LinkOptions, users: Sequence[str], haps: Sequence[str]
+) -> NDArray[Any]:
+    """Gains of shape (2, N, K), or vectors of shape (2, N, K, M), with each missing value filled as the user chose."""
     if links.missing == "reverse":
         gains = np.where(np.isnan(gains), gains[::-1], gains)
-    gaps = np.argwhere(np.isnan(gains))
+    gaps = np.argwhere(np.isnan(gains).reshape(*gains.shape[:3], -1).any(axis=3))
     if len(gaps) and links.missing in ("error", "reverse"):
         names = (f"{haps[k]} → {users[n]}" if down else f"{users[n]} → {haps[k]}" for down, n, k in gaps[:4])
         raise InputError(
-            f"{path}: {counted(len(gaps), 'link')} missing ({listed(names, 3)}); "
+            f"{path}: {counted(len(gaps), 'link')} missing{' at one antenna or more' * (gains.ndim == 4)} "
+            f"({listed(names, 3)}); "
             'say what that means: links.missing = "zero", links.missing = "reverse" or a gain such as "-110 dB"'
         )
-    return np.nan_to_num(gains, nan=0.0 if isinstance(links.missing, str) else links.missing)
+    fill: Any = 0.0 if isinstance(links.missing, str) else links.missing
+    if fill and gains.ndim == 4:
+        # Equal phases would line up all the users whose links were filled. These are the same for every seed.
+        fill = math.sqrt(fill) * np.exp(2j * math.pi * stream(0, "fading").random(gains.shape[1:]))
+    return np.where(np.isnan(gains), fill, gains)
