@@ -97,7 +97,7 @@ def test_pricing_with_a_curve_matches_brute_force_at_two_antennas(name):
 def test_a_focused_aim_gives_the_peak_of_the_users_curve():
     channel = np.array([[[0.1, 0.1j], [0, 0]], [[0.03, 0], [0, -0.04]], [[0, 0], [0, 0]]])
     pricer = Pricer(steered(channel, CURVES["falling table"]))
-    assert pricer.most_w == pytest.approx([0.004, CURVES["falling table"](0.0025), 0])
+    assert pricer.most_w == pytest.approx([0.004, 0.00045, 0])
     assert [pricer.harvest_w(pricer.focused(n))[n] for n in range(3)] == pytest.approx(pricer.most_w)
 
 
