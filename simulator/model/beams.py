@@ -12,6 +12,7 @@ from simulator.base.arrays import Complexes, Floats, as_complexes, as_floats, re
 from simulator.base.errors import InputError
 from simulator.base.output import PathLike, csv_text, write_whole
 from simulator.base.text import counted
+from simulator.model.covariance import beam_columns
 from simulator.model.downlink import Aim, power_of
 
 if TYPE_CHECKING:
@@ -66,6 +67,13 @@ class Beams:
                 raise InputError(f"{name} has {values.size} values for {counted(len(haps), 'beam')}")
             require_amounts(values.ravel(), (name + " of beam {}").format)
         return cls(hap=haps, weights=vectors, **{name: values.ravel() for name, values in times_s.items()})
+
+    @classmethod
+    def from_covariances(
+        cls, hap: Sequence[str], start_s: ArrayLike, duration_s: ArrayLike, covariance: ArrayLike
+    ) -> "Beams":
+        """The beams that radiate the covariances Q = E[x·xᴴ], of shape (T, M, M) in W. A user gets hᵀ·Q·h̄."""
+        return cls.from_arrays(*beam_columns(hap, start_s, duration_s, covariance))
 
     def __len__(self) -> int:
         return len(self.hap)

@@ -15,7 +15,7 @@ from simulator.base.errors import InputError, SchedulerError
 from simulator.base.units import show
 from simulator.model.conditions import Conditions
 from simulator.scheduling.admission import admit, fitting_part, late_only_alone, lone_ends_s, on_time, without
-from simulator.scheduling.decisions import Infeasible, Slot, Wait
+from simulator.scheduling.decisions import Infeasible, Slot, Wait, checked_order
 from simulator.scheduling.scheduler import Planner, Scheduler, Splitter
 from simulator.scheduling.state import State, checked_haps, with_waiting
 
@@ -30,7 +30,7 @@ class Dispatcher:
     """Stands between a scheduler and whoever carries out its decisions."""
 
     def __init__(self, scheduler: Scheduler, name: str, conditions: Conditions) -> None:
-        self._scheduler, self._name, self._conditions = scheduler, name, conditions
+        self.scheduler, self._name, self._conditions = scheduler, name, conditions
         self._waits = self._parts = 0
         self.splits = isinstance(scheduler, Splitter)
 
@@ -39,14 +39,14 @@ class Dispatcher:
 
         A slot's wait includes the control delay, and the slot ends by the deadline.
         """
-        if isinstance(self._scheduler, Splitter):
+        if isinstance(self.scheduler, Splitter):
             unlike = admit(state, True)[1] if self._conditions.like_for_like else {}
-            part = self._scheduler.next_part(without(state, [n for n, why in unlike.items() if why == "max_power"]))
+            part = self.scheduler.next_part(without(state, [n for n, why in unlike.items() if why == "max_power"]))
             if part and on_time(state, part):
                 return part
             state = without(state, [user for user in state.waiting if state.network.cell[user] in state.dark])
         state, refused = admit(state, self._conditions.like_for_like)
-        chooses = isinstance(self._scheduler, Planner) and self._scheduler.chooses_users
+        chooses = isinstance(self.scheduler, Planner) and self.scheduler.chooses_users
         if chooses and (hopeful := late_only_alone(state, refused)):
             decision = self._ask(with_waiting(state, sorted([*state.waiting, *hopeful])))
             if isinstance(decision, Slot) and on_time(state, decision):
@@ -60,7 +60,7 @@ class Dispatcher:
             decision = replace(decision, wait_s=max(decision.wait_s, self._conditions.control.delay_s))
             if on_time(state, decision):
                 return decision
-            if isinstance(self._scheduler, Planner) and asked >= _PATIENCE // len(state.demand_bits) ** 2:
+            if isinstance(self.scheduler, Planner) and asked >= _PATIENCE // len(state.demand_bits) ** 2:
                 return fitting_part(state, decision.users)
             # Too long: ask again without its slowest member, who may still get a later slot.
             slowest = decision.users[int(lone_ends_s(with_waiting(state, decision.users)).argmax())]
@@ -69,8 +69,8 @@ class Dispatcher:
 
     def _ask(self, state: State) -> Slot | Wait:
         try:
-            decision = self._scheduler.decide(state)
-            if not (isinstance(self._scheduler, Planner) and isinstance(decision, Slot)):
+            decision = self.scheduler.decide(state)
+            if not (isinstance(self.scheduler, Planner) and isinstance(decision, Slot)):
                 decision = _checked(decision, state)
             self._waits = self._waits + 1 if isinstance(decision, Wait) else 0
             if self._waits > MOST_WAITS:
@@ -141,12 +141,5 @@ def _checked(decision: object, state: State) -> Slot | Wait:
     haps = None if decision.haps is None else checked_haps(decision.haps, len(users), state)
     if haps is not None and not state.roaming and haps != state.network.cell[users].tolist():
         raise InputError("its slot has a user send to another HAP than its own; that needs run.roaming")
-    order = None if decision.order is None else _checked_order(decision.order, len(users))
+    order = None if decision.order is None else checked_order(decision.order, len(users))
     return Slot(users, columns[0], columns[1], float(decision.wait_s), radiate, haps, bits, order)
-
-
-def _checked_order(order: object, count: int) -> list[int]:
-    places = as_floats(order, "order")
-    if places.shape != (count,) or not ((places >= 0) & (places < 2**53)).all() or (places % 1).any():
-        raise InputError(f"its slot's order must hold a whole number from 0 up for each of its {count} users")
-    return [int(place) for place in places]

@@ -137,3 +137,48 @@ def test_a_user_whom_the_beams_starve_is_still_left_out():
 def test_beams_must_fit_the_network(table, cause):
     with pytest.raises(simulator.InputError, match=cause):
         replayed(APART, rows(("u0", 0, 1e-3, 1e-3)), beams(table))
+
+
+def fixed_steps(network, duplex, sent, lit, steps, step_s):
+    """A plain integrator. `sent` has rows of user, first step, steps and power, and `lit` of HAP, first step, steps and
+    weights. Batteries are too large to run empty.
+    """
+    level_j, bits, radio = network.battery_j.copy(), np.zeros(len(sent)), network.radio
+    for step in range(steps):
+        on = [i for i, (_, first, count, _) in enumerate(sent) if first <= step < first + count]
+        users, power_w = [sent[i][0] for i in on], [sent[i][3] for i in on]
+        paused = duplex == "half" and bool(on)
+        received_w = np.zeros(len(level_j))
+        for k, channel in enumerate(network.downlink_channel.swapaxes(0, 1)):
+            own = [(first, count, weights) for hap, first, count, weights in lit if hap == k]
+            for first, count, weights in own:
+                received_w += (first <= step < first + count) * abs(channel @ weights) ** 2
+            received_w += (not own) * radio.hap_power_w * (abs(channel) ** 2).mean(axis=1)
+        net_w = network.harvester(received_w) * (not paused) - np.bincount(users, power_w, len(level_j))
+        level_j = np.minimum(level_j + net_w * step_s, network.capacity_j)
+        ratios = sinr(network, users, power_w, radio.thermal_noise_w if paused else None)
+        bits[on] += radio.bandwidth_hz * np.log2(1 + ratios) * step_s
+    return level_j, bits
+
+
+@pytest.mark.parametrize("duplex", ["full", "half"])
+@pytest.mark.parametrize("receiver", RECEIVERS)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_engine_agrees_with_a_fixed_step_integrator(duplex, receiver, seed):
+    rng, step_s = np.random.default_rng(seed), 1e-5
+    base = plain(10 ** rng.uniform(-8, -5, (5, 3)), battery_j=2e-5, capacity_j=rng.uniform(2e-5, 2.1e-5, 5))
+    base = base.replace(downlink_gain=10 ** rng.uniform(-3, -2, (5, 3)), harvester=simulator.LogisticHarvester())
+    network = with_arrays(base, 3, seed, receiver=receiver, self_interference=2e-9)
+    sent = [(n, rng.integers(50), rng.integers(5, 50), rng.uniform(1e-3, 2e-2)) for n in range(5)]
+    lit = [
+        (rng.integers(2), rng.integers(60), rng.integers(5, 40), rng.normal(0, 0.2, (3, 2)) @ [1, 1j]) for _ in range(6)
+    ]
+    schedule = rows(*((f"u{n}", first * step_s, count * step_s, power_w) for n, first, count, power_w in sent))
+    table = beams(*((f"h{k}", first * step_s, count * step_s, weights) for k, first, count, weights in lit))
+    run = replayed(simulator.load_scenario(network, {"duplex": duplex}), schedule, table, "continuous")
+    steps = max(first + count for _, first, count, _ in sent)
+    level_j, bits = fixed_steps(network, duplex, sent, lit, steps, step_s)
+    assert_energy_is_conserved(run)
+    # Every event falls on a step, so the two agree to rounding.
+    np.testing.assert_allclose([run.level_j(n, steps * step_s) for n in range(5)], level_j, rtol=1e-10)
+    np.testing.assert_allclose(run.transmissions.sort_values("user")["bits"], bits, rtol=1e-9)

@@ -15,6 +15,7 @@ from simulator.engine.control.present import present_state
 from simulator.engine.control.reckoning import Reckoning
 from simulator.engine.nodes.burst import Burst
 from simulator.engine.world import World
+from simulator.model.network import steers
 from simulator.model.radio import rate_for_bps
 from simulator.scheduling.decisions import AimedSlot, Slot, Wait
 from simulator.scheduling.dispatch import Dispatcher
@@ -45,6 +46,7 @@ class Controller(ABC):
             yield clock.at(0, CONTROL)
             yield from self._serve()
             world.frame.unserved = self._reckoning.close()
+            self._rest()
             yield clock.at(self._frame_end(), CONTROL)
             world.framing.end()
             frame_done()
@@ -52,6 +54,9 @@ class Controller(ABC):
     @abstractmethod
     def _serve(self) -> Steps:
         """Run one frame, and let the reckoning look once its last slot is over."""
+
+    def _rest(self) -> None:  # noqa: B027 (a replay has nothing to decide)
+        """Called once the frame's slots are over, before the wait for the next one."""
 
     def _frame_end(self) -> int:
         """The earliest tick at which the present frame is over."""
@@ -83,6 +88,11 @@ class SchedulingController(Controller):
         self._dispatcher, self._knowledge = dispatcher, Knowledge(world.conditions.control, seed)
         self._cell = world.network.cell.tolist()
         self._slot, self._splits = 0, dispatcher is not None and dispatcher.splits
+        self._steering = None
+        if steers(world.network):
+            from simulator.engine.control.steering import Steering
+
+            self._steering = Steering(world, dispatcher.scheduler if dispatcher else None)
 
     def _serve(self) -> Steps:
         world, reckoning = self._world, self._reckoning
@@ -109,8 +119,10 @@ class SchedulingController(Controller):
                 turn |= more
             else:
                 hopeful = reckoning.look()
-                if self._splits:
-                    # It may serve in parts a user who could not be served at once. Each is awaited once a frame.
+                if self._steering and (hopeful or any(not world.users[n].on for n in turn)):
+                    self._steering.await_recovery(self._knowledge.estimate, turn, reckoning.awaited)
+                if self._splits or self._steering:
+                    # Parts of a demand, or beams, may serve a user whom the reckoning gave up. Each is awaited once.
                     waited_for |= {n for n in turn if world.users[n].on}
                     reckoning.awaited |= {n for n in turn - waited_for if world.users[n].comes_back}
                 if not ((hopeful or reckoning.awaited) and (yield from self._pause())):
@@ -123,7 +135,17 @@ class SchedulingController(Controller):
         if not present:
             return None
         self._state = present_state(world, self._knowledge.estimate, present, most_bits=self._turn_bits)
-        return (yield from self._ask(self._state))
+        if not self._steering:
+            return (yield from self._ask(self._state))
+        for network in self._steering.networks(self._state):
+            self._state = present_state(world, network, present, most_bits=self._turn_bits)
+            if decision := (yield from self._ask(self._state)):
+                return decision
+        return None
+
+    def _rest(self) -> None:
+        if self._steering:
+            self._steering.rest(self._knowledge.estimate, self._frame_end())
 
     def _ask(self, state: State) -> Deciding:
         """A subclass may stop the clock here, to get its answer from outside."""
