@@ -3,11 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.base.arrays import Floats
 from simulator.base.errors import listed, warn
 from simulator.base.text import counted
 from simulator.base.units import decibels
 from simulator.model.harvester import TableHarvester
-from simulator.model.network import Network, harvester_groups
+from simulator.model.network import Network, harvested_in_turns_w, harvester_groups, received_without, steers
+
+# How the notes on a table's two ends name the largest input, where the input changes.
+_WHEN = {
+    "switched": (" from every antenna", " from some antenna"),
+    "steered": (", even with every beam on the user,", " with every beam on the user"),
+}
 
 
 def warn_about(network: Network) -> None:
@@ -16,22 +23,42 @@ def warn_about(network: Network) -> None:
             names = [network.user_ids[n] for n in np.flatnonzero(which)]
             warn(f"{counted(len(names), 'user')} ({listed(names, 3)}): {what}")
 
-    received_w = network.received_w
+    most_w = _largest_input_w(network)
     note(network.battery_j > network.capacity_j, "the initial charge is above the capacity, and is cut to it")
-    note(network.harvest_w > received_w * (1 + 1e-9), "the harvester returns more power than it receives")
-    largest = np.maximum(network.uplink_gain, network.downlink_gain).max(axis=1)
-    note(largest > 1, "a gain is above 1; gains are linear, not losses in dB")
+    too_much = network.harvest_w > network.received_w * (1 + 1e-9)
+    if steers(network):
+        too_much |= harvested_in_turns_w(network, most_w) > most_w * (1 + 1e-9)
+    note(too_much, "the harvester returns more power than it receives")
+    # An array's gain is that of a filter or a beam which is matched to the user.
+    largest = np.maximum(network.uplink_gain, network.downlink_gain * network.antennas).max(axis=1)
+    if network.antennas == 1:
+        note(largest > 1, "a gain is above 1; gains are linear, not losses in dB")
+    else:
+        note(
+            largest > 1,
+            "the gains of a HAP's antennas add up to more than 1, so more would arrive than was sent; "
+            "vectors are amplitudes with their path loss, and a long array's hold only far from it",
+        )
     for harvester, users in harvester_groups(network):
         if isinstance(harvester, TableHarvester):
-            has_it = np.isin(np.arange(len(received_w)), users)
+            has_it = np.isin(np.arange(len(most_w)), users)
             low_w, high_w = harvester.input_w[0], harvester.input_w[-1]
             result = "nothing is harvested" if harvester.below == "zero" else "its first efficiency is assumed"
+            at_best, at_times = _WHEN.get(network.radio.beam if network.antennas > 1 else "", ("", ""))
             note(
-                has_it & (received_w < low_w),
-                f"the input is below the harvester table's range ({decibels(low_w) + 30:z.1f} dBm), so {result}",
+                has_it & (most_w < low_w),
+                f"the input{at_best} is below the harvester table's range ({decibels(low_w) + 30:z.1f} dBm), "
+                f"so {result}",
             )
             note(
-                has_it & (received_w > high_w),
-                f"the input is above the harvester table's range ({decibels(high_w) + 30:z.1f} dBm), "
+                has_it & (most_w > high_w),
+                f"the input{at_times} is above the harvester table's range ({decibels(high_w) + 30:z.1f} dBm), "
                 "so its last output is assumed",
             )
+
+
+def _largest_input_w(network: Network) -> Floats:
+    """The most RF power that each user gets at any time. A beam that is matched to it gives M times the isotropic."""
+    if steers(network):
+        return np.asarray(network.antennas * (network.downlink_gain * network.radiated_w).sum(axis=1))
+    return np.asarray(np.atleast_2d(received_without(network, ())).max(axis=0))

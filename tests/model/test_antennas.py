@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
+from simulator.model.cautions import warn_about
 from simulator.scenario.scenario import blueprint_of
 
 SMALL = {"layout.cells": 2, "layout.users_per_cell": 3}
@@ -91,3 +92,22 @@ def test_a_path_gain_function_gives_each_antenna_its_mean():
     scenario = simulator.load_scenario("paper", keys, path_gain=lambda users, haps: np.full((6, 2), 1e-4))
     usual = simulator.load_scenario("paper", keys).network().uplink_channel
     assert scenario.network().uplink_channel == pytest.approx(0.01 * usual / np.abs(usual))
+
+
+@pytest.mark.parametrize(
+    ("beam", "amplitudes", "note"),
+    [
+        ("isotropic", [0.01, 0.04j], "the input is below"),
+        ("switched", [0.01, 0.04j], None),
+        ("switched", [0.03, 0.03j], "from every antenna is below"),
+        ("steered", [0.03, 0.03j], None),
+        ("steered", [0.02, 0.02j], "even with every beam on the user, is below"),
+        ("steered", [0.08, 0.08j], "with every beam on the user is above"),
+        ("isotropic", [0.8, 0.8j], "antennas add up to more than 1"),
+    ],
+)
+def test_cautions_follow_what_an_array_can_deliver(beam, amplitudes, note, recwarn):
+    table = simulator.TableHarvester([1e-3, 1e-2], [1e-4, 1e-3])
+    warn_about(simulator.Network.from_arrays([[amplitudes]], harvester=table, radio=simulator.Radio(beam=beam)))
+    notes = [str(each.message) for each in recwarn]
+    assert note in notes[0] if note else not notes
