@@ -45,7 +45,8 @@ class Drawn(NamedTuple):
 
 # A sweep asks for the same draw at one value of a key after another.
 @functools.lru_cache(maxsize=1)
-def draw(place: Layout | Site, channel: Channel | None, seed: int) -> Drawn:
+def draw(place: Layout | Site, channel: Channel | None, seed: int, beacons: tuple[int, ...] = ()) -> Drawn:
+    """`beacons` are the HAPs that hear nobody. A user who would be in the cell of one joins another."""
     users_m: Floats | None
     haps_m: Floats | None
     if isinstance(place, Layout):
@@ -55,14 +56,27 @@ def draw(place: Layout | Site, channel: Channel | None, seed: int) -> Drawn:
     if gains is None:
         assert channel is not None and users_m is not None and haps_m is not None
         gains = channel.mean_gains(users_m, haps_m, stream(seed, "shadowing"))
-    if isinstance(place, Site) and (free := cell < 0).any():
-        distance_m = None if users_m is None or haps_m is None else distances_m(users_m, haps_m)
-        by_loss = place.association == "strongest" or (place.gains is not None and place.association == "balanced")
-        loss = -np.log(np.maximum(gain_per_antenna(gains[0]), 1e-300))
-        cost = loss if by_loss or distance_m is None else distance_m
-        cell = cell.copy()
-        cell[free] = balanced_cells(cost[free]) if place.association == "balanced" else cost[free].argmin(axis=1)
+    if beacons:
+        gains, cell = unheard_by(beacons, gains), np.where(np.isin(cell, beacons), -1, cell)
+    if (beacons or isinstance(place, Site)) and (free := cell < 0).any():
+        way = place.association if isinstance(place, Site) else "nearest"
+        by_loss = way == "strongest" or (way == "balanced" and isinstance(place, Site) and place.gains is not None)
+        if by_loss or users_m is None or haps_m is None:
+            cost = -np.log(np.maximum(gain_per_antenna(gains[0]), 1e-300))
+        else:
+            cost = distances_m(users_m, haps_m)
+        listening = np.delete(np.arange(cost.shape[1]), beacons)
+        cost, cell = cost[np.ix_(free, listening)], cell.copy()
+        cell[free] = listening[balanced_cells(cost) if way == "balanced" else cost.argmin(axis=1)]
     if channel is not None and gains.ndim == 3:
         gains = channel.over_antennas(gains.real, users_m, haps_m)
     first = gains if channel is None else next(channel.faded(gains, stream(seed, "fading")))
     return Drawn(users_m, haps_m, cell, gains, first)
+
+
+def unheard_by(beacons: tuple[int, ...], links: Floats | Complexes) -> Floats | Complexes:
+    """Both directions' gains or vectors, with no uplink to these HAPs."""
+    if beacons:
+        links = links.copy()
+        links[0, :, list(beacons)] = 0.0
+    return links

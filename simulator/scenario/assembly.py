@@ -29,11 +29,12 @@ from simulator.scenario.overrides import key_path, with_value
 from simulator.scenario.own_physics import OwnPhysics, network_from
 from simulator.scenario.precedence import Keys, dotted
 from simulator.scenario.settings import Settings
-from simulator.scenario.sources import source_of
+from simulator.scenario.sources import Source, source_of
 from simulator.scenario.values import RANGE, Spread
 from simulator.scheduling.built_in import RATE_OF
 from simulator.storage.networks import load_network
 from simulator.tables.account import accounting
+from simulator.tables.documents import as_toml
 
 
 def assemble(
@@ -73,6 +74,7 @@ def assemble(
             except Clash as clash:
                 keys = _settled(keys, clash, replaced)
         _note_doubtful(given, keys, own)
+        _note_woken(fixed, parts["hap_power_w"], given.radio)
         parts |= {"files": [*keys.files, *files], "replaced": replaced, "handed_down": frozenset(keys.depths)}
         parts["pin"] = _pin_network if own.network is not None else _pin_gains if own.path_gain is not None else None
         return Blueprint(name, raw, changes, fixed, function, own, given, **parts)
@@ -90,7 +92,7 @@ def _pin_network(blueprint: Blueprint, seed: int) -> Blueprint:
 def _pin_gains(blueprint: Blueprint, seed: int) -> Blueprint:
     """This seed's nodes become a site whose mean gains are known."""
     # Past the cache: what the function refers to may have been changed since it last drew this seed.
-    users_m, haps_m, cell, mean_gains, _ = draw.__wrapped__(blueprint.place, blueprint.channel, seed)
+    users_m, haps_m, cell, mean_gains, _ = draw.__wrapped__(blueprint.place, blueprint.channel, seed, blueprint.beacons)
     site = Site(blueprint.user_ids, blueprint.hap_ids, users_m, haps_m, mean_gains, cell)
     return dataclasses.replace(blueprint, place=site, pin=None)
 
@@ -135,6 +137,19 @@ def _note_doubtful(given: Settings, keys: Keys, own: OwnPhysics) -> None:
             warn(f"{section}.{short(key)} has no effect without {needs}")
 
 
+def _note_woken(fixed: Network | None, hap_power_w: Floats | None, given: settings.Radio) -> None:
+    """A network keeps no roles: a HAP that only listens is one without power, and radio.hap_power replaces that."""
+    if fixed is None or fixed.hap_power_w is None or "hap_power_w" not in given.model_fields_set:
+        return
+    now_w = given.hap_power_w if hap_power_w is None else hap_power_w
+    woken = [fixed.hap_ids[k] for k in np.flatnonzero((fixed.hap_power_w == 0) & (now_w > 0))]
+    if woken := [name for name in woken if name not in given.hap_powers_w]:
+        warn(
+            f"radio.hap_power also goes to {listed(woken)}, which the network gives no power; "
+            f"for HAPs that only listen, set radio.listen_only = {as_toml([*(given.listen_only or ()), *woken])}"
+        )
+
+
 def _conditions(given: Settings, hardware: Hardware, ambient: Ambient | None) -> conditions.Conditions:
     frames = dict(given.frames)
     frames["period_s"] = frames["period_s"] or frames["deadline_s"]
@@ -175,16 +190,17 @@ def _network_parts(
         "channel": source.channel,
         "draws": source.draws,
         "antennas": source.antennas,
+        "beacons": source.roles.beacons,
         "first_draw": given.links.first_draw,
         "radio": radio,
         "harvester": harvesters_of(given, fixed, function, users, source.harvester_names, readings),
         "user_ids": users,
         "hap_ids": haps,
-        "hap_power_w": _hap_powers_w(given.radio, radio, source.hap_power_w, haps),
+        "hap_power_w": _hap_powers_w(given.radio, radio, source),
         "per_user": {
             name: _per_user(given.users, name, fixed, sheet)
             for name in settings.Users.model_fields
-            if name != "weight" or _is_weighted(given.users, fixed, place)
+            if name != "hap" and (name != "weight" or _is_weighted(given.users, fixed, place))
         },
     }
 
@@ -208,12 +224,14 @@ def _radio(given: settings.Radio, fixed: Network | None) -> Radio:
         return Radio(**values)
 
 
-def _hap_powers_w(given: settings.Radio, radio: Radio, own_w: Floats | None, haps: Sequence[str]) -> Floats | None:
-    if own_w is None and not given.hap_powers_w:
+def _hap_powers_w(given: settings.Radio, radio: Radio, source: Source) -> Floats | None:
+    own_w, haps = source.hap_power_w, source.hap_ids
+    stated_w = given.hap_powers_w | {haps[k]: 0.0 for k in source.roles.listeners}
+    if own_w is None and not stated_w:
         return None
     check_names("radio.hap_powers", list(given.hap_powers_w), haps, "HAP")
     usual_w = np.full(len(haps), radio.hap_power_w) if own_w is None else np.nan_to_num(own_w, nan=radio.hap_power_w)
-    return np.array([given.hap_powers_w.get(hap, power_w) for hap, power_w in zip(haps, usual_w, strict=True)])
+    return np.array([stated_w.get(hap, power_w) for hap, power_w in zip(haps, usual_w, strict=True)])
 
 
 def _is_weighted(given: settings.Users, fixed: Network | None, place: Layout | Site) -> bool:

@@ -25,7 +25,7 @@ from simulator.model.links import links_from
 from simulator.model.network import Network, parts_of, with_links, with_parts
 from simulator.model.propagation import PATH_LOSS_KEYS
 from simulator.model.radio import Radio
-from simulator.model.site import Site, draw
+from simulator.model.site import Site, draw, unheard_by
 from simulator.scenario.harvest import Readings
 from simulator.scenario.keys import Stated
 from simulator.scenario.own_physics import OwnPhysics, name_of
@@ -60,6 +60,7 @@ class Blueprint:
     user_ids: tuple[str, ...]
     hap_ids: tuple[str, ...]
     antennas: int
+    beacons: tuple[int, ...]
     hap_power_w: Floats | None
     per_user: Mapping[str, Floats | Spread]
     readings: Readings
@@ -105,7 +106,7 @@ class Blueprint:
         if self.draws is not None and isinstance(place, Site):
             self.require_draws(1)
             place = replace(place, gains=next(self.gains(seed, 0)))
-        drawn = draw(place, self.channel, seed)
+        drawn = draw(place, self.channel, seed, self.beacons)
         if self.channel is not None and (capped := _at_the_cap(drawn.first_gains)):
             warn(
                 f"{counted(capped, 'gain')} came out above 1, "
@@ -133,10 +134,20 @@ class Blueprint:
     def gains(self, seed: int, first: int) -> Iterator[Floats | Complexes]:
         """Where they vary, the gains of each frame from that one on: shape (2, N, K), or vectors (2, N, K, M)."""
         if self.draws is not None:
-            return self.draws.play(self.first_draw + first)
+            return (unheard_by(self.beacons, links) for links in self.draws.play(self.first_draw + first))
         assert self.channel is not None
-        frames = self.channel.faded(draw(self.at(seed).place, self.channel, seed).mean_gains, stream(seed, "fading"))
-        return itertools.islice(frames, first, None)
+        pinned = self.at(seed)
+        mean = draw(pinned.place, self.channel, seed, pinned.beacons).mean_gains
+        return itertools.islice(self.channel.faded(mean, stream(seed, "fading")), first, None)
+
+    @property
+    def cells_vary(self) -> bool:
+        """Whether the sizes of the cells may differ from seed to seed, or from draw to draw."""
+        if self.own.network is not None:
+            return True
+        if isinstance(self.place, Layout):
+            return bool(self.beacons)
+        return self.place.association != "nearest" and (self.place.gains is None or self.draws is not None)
 
     def require_draws(self, frames: int) -> None:
         if self.draws is not None:

@@ -141,6 +141,8 @@ class Radio(Section):
         "For the rate model table: each rate with its sinr or its sensitivity.",
         [{"rate": "50 kbps", "sensitivity": "-120 dBm"}, {"rate": "250 kbps", "sinr": "0 dB"}],
     )
+    power_beacons: Names = _key3(None, "The HAPs that only charge. They hear nobody, and no user joins one.", ["h1"])
+    listen_only: Names = _key3(None, "Each of these HAPs only listens, and radiates nothing.", ["h0"])
     antennas: Annotated[int, whole(1, limits.ANTENNAS)] = _key3(
         1, "M, at every HAP: a line along x, half a wavelength apart. Complex channels bring their own."
     )
@@ -196,6 +198,9 @@ class Users(Section):
     capacity_j: Annotated[Any, per_user("battery level", float("inf"))] = _key("none", "The most that a battery holds.")
     weight: Annotated[Any, per_user("number")] = _key2(
         1, "What a user counts for in the sum throughput, and for ontime."
+    )
+    hap: Names = _key3(
+        None, "For a site or a network: the HAP of each user, by id or by index from 0.", ["h0", "h0", "h1"]
     )
 
 
@@ -323,7 +328,9 @@ class Site(Section):
     )
     haps: Names = _key(None, "The ids of the nodes that are HAPs.", ["n1", "n7"])
     hap_positions: Path | None = _key(None, "Or a table of HAPs.", "haps.csv")
-    hap_columns: dict[str, Name] = _key3({}, "As columns, for the table of HAPs.", {"id": "name"})
+    hap_columns: dict[str, Name] = _key3(
+        {}, "As columns, for the table of HAPs, which may have power and role.", {"id": "name"}
+    )
     hap_count: Annotated[int, whole(1, limits.HAPS)] | None = _key(None, "Or this many, placed by clustering.", 4)
     haps_on_nodes: bool = _key(False, "With hap_count: the node nearest each centre becomes the HAP.")
     association: Annotated[str, one_of("nearest", "strongest", "average", "balanced")] | None = _key(

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base import limits
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Floats, Ints
 from simulator.base.errors import Clash, InputError, listed, unknown, warn
 from simulator.base.text import counted
 from simulator.model.antennas import gain_per_antenna
 from simulator.model.draws import Draws
-from simulator.model.site import Site
+from simulator.model.site import Site, unheard_by
 from simulator.scenario import settings
 from simulator.scenario.clashes import reading_of
 from simulator.scenario.keys import short
+from simulator.scenario.roles import Roles, roles_of, stated_cells
 from simulator.scenario.site_links import ARRAY_KEYS, measured_links, open_matrix
 from simulator.scenario.site_nodes import haps_among_nodes, haps_of, node_tables, require_positions, users_of
 from simulator.tables.gains import LinkOptions
@@ -32,14 +33,16 @@ class LoadedSite(NamedTuple):
     """
 
     site: Site
+    roles: Roles
     hap_power_w: Floats | None
     harvester_names: list[str]
     draws: Draws | None
     antennas: int | None
 
 
-def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -> LoadedSite:
-    """Measured gains are multiplied by `antenna_gain`. Where they are a series, the site has their mean."""
+def load_site(given: settings.Settings) -> LoadedSite:
+    """Measured gains are multiplied by the antenna gains. Where they are a series, the site has their mean."""
+    site, links = given.site, given.links
     _check_keys(site, links)
     nodes, hap_table = node_tables(site)
     same = {name: getattr(links, name) for name in LinkOptions.__annotations__ if name != "sender_power_stated"}
@@ -55,9 +58,10 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
     is_hap = haps_among_nodes(site, haps, nodes, listing, uplink)
     users = users_of(nodes, listing, uplink, is_hap, haps.ids)
     limits.network_size(len(users), len(haps.ids))
+    roles = roles_of(given.radio, haps.ids, hap_table.names.get("role", ()) if hap_table else ())
     gains, draws, antennas = None, None, None
     if source := listing or opened:
-        gains, draws, antennas = measured_links(source, links, options, users, haps.ids, antenna_gain)
+        gains, draws, antennas = measured_links(source, given, options, users, haps.ids, roles)
     if links.first_draw and not draws:
         raise Clash("links.first_draw needs an array with a frame axis", ["links.first_draw"], ["links.uplink"])
     rows = [i for i, name in enumerate(nodes.ids) if name not in is_hap] if nodes else []
@@ -79,12 +83,12 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
         user_position_m=users_m if placed else None,
         hap_position_m=haps.position_m if placed else None,
         gains=gains,
-        cell=np.array([_own_hap(nodes, i, haps.ids) for i in rows] if nodes else [-1] * len(users), dtype=np.int64),
+        cell=_cells(given.users, nodes, rows, users, haps.ids, roles),
         association=site.association or ("nearest" if gains is None else "strongest"),
         columns={name: values[rows] for name, values in nodes.amounts.items()} if nodes else {},
     )
     if built.association == "average":
-        strongest = -1 if built.gains is None else gain_per_antenna(built.gains[0]).argmax(axis=1)
+        strongest = -1 if gains is None else gain_per_antenna(unheard_by(roles.beacons, gains)[0]).argmax(axis=1)
         built = replace(built, cell=np.where(built.cell < 0, strongest, built.cell), association="strongest")
     for name in dict.fromkeys(key.split()[0] for key in built.columns):
         section = "users" if name in settings.Users.model_fields else "hardware"
@@ -92,7 +96,7 @@ def load_site(site: settings.Site, links: settings.Links, antenna_gain: float) -
             who = f"{counted(int(blank.sum()), 'user')} ({listed(np.array(users)[blank], 3)})"
             warn(f"{site.positions}: {who} with a blank {short(name)}, for which {section}.{short(name)} stands in")
     names = nodes.names.get("harvester") if nodes else None
-    return LoadedSite(built, haps.power_w, [names[i] for i in rows] if names else [], draws, antennas)
+    return LoadedSite(built, roles, haps.power_w, [names[i] for i in rows] if names else [], draws, antennas)
 
 
 def _check_keys(site: settings.Site, links: settings.Links) -> None:
@@ -109,8 +113,23 @@ def _check_keys(site: settings.Site, links: settings.Links) -> None:
         raise Clash(message, [f"links.{key}" for key in ARRAY_KEYS], ["links.file", "links.uplink"])
 
 
-def _own_hap(nodes: Nodes, row: int, haps: list[str]) -> int:
+def _cells(
+    given: settings.Users, nodes: Nodes | None, rows: list[int], users: list[str], haps: list[str], roles: Roles
+) -> Ints:
+    """Each user's HAP, or −1. As with the other keys of [users], the site's table comes first."""
+    own = np.array([_own_hap(nodes, row, haps, roles) for row in rows] if nodes else [-1] * len(users), dtype=np.int64)
+    if (stated := stated_cells(given, users, haps, roles)) is None:
+        return own
+    if (own >= 0).all():
+        warn("users.hap has no effect: the site's table gives every user its own")
+    return np.where(own < 0, stated, own)
+
+
+def _own_hap(nodes: Nodes, row: int, haps: list[str], roles: Roles) -> int:
     name = nodes.names["hap"][row] if "hap" in nodes.names else ""
     if name and name not in haps:
         raise InputError(f"{nodes.place(row)}: {unknown('HAP', name, haps)}")
+    if name and haps.index(name) in roles.beacons:
+        message = f"{nodes.place(row)}: {nodes.ids[row]} cannot join {name}, a power beacon, which hears nobody"
+        raise Clash(message, ["radio.power_beacons"], ["site.positions"], aloud=True)
     return haps.index(name) if name else -1

@@ -14,6 +14,7 @@ from simulator.model.draws import Draws
 from simulator.scenario import settings
 from simulator.scenario.channel_arrays import draws_of, open_gains, scaled
 from simulator.scenario.clashes import reading_of
+from simulator.scenario.roles import Roles
 from simulator.tables.account import links_text
 from simulator.tables.gain_array import GainArray
 from simulator.tables.gain_matrix import Matrix, arranged, read_matrix
@@ -55,14 +56,25 @@ def open_matrix(links: settings.Links, options: LinkOptions, name: str, haps: li
 
 def measured_links(
     uplink: LinkList | Opened,
-    links: settings.Links,
+    given: settings.Settings,
     options: LinkOptions,
     users: list[str],
     haps: list[str],
-    antenna_gain: float,
+    roles: Roles,
 ) -> Measured:
-    """Both directions, with every link filled in and multiplied by `antenna_gain`."""
-    complete = functools.partial(completed, path=links.file or links.uplink, links=options, users=users, haps=haps)
+    """Both directions, with every link filled in and multiplied by the antenna gains."""
+    links, antenna_gain = (
+        given.links,
+        10 ** ((given.channel.hap_antenna_gain_db + given.channel.user_antenna_gain_db) / 10),
+    )
+    complete = functools.partial(
+        completed,
+        path=links.file or links.uplink,
+        links=options,
+        users=users,
+        haps=haps,
+        in_use=roles.links_in_use(len(haps)),
+    )
     if isinstance(uplink, LinkList):
         return Measured(complete(_listed_gains(uplink, users, haps)) * antenna_gain)
     both = uplink, open_matrix(links, options, "downlink", haps) if links.downlink else uplink

@@ -20,6 +20,7 @@ from simulator.model.site import Site
 from simulator.scenario.clashes import LAYOUT_KEYS, yielding
 from simulator.scenario.keys import Section, short
 from simulator.scenario.own_physics import OwnPhysics, OwnPropagation
+from simulator.scenario.roles import Roles, roles_of, stated_cells
 from simulator.scenario.settings import Settings
 
 _SITE_KEYS = ("site.positions", "links.file", "links.uplink")
@@ -37,6 +38,7 @@ class Source(NamedTuple):
     user_ids: tuple[str, ...]
     hap_ids: tuple[str, ...]
     antennas: int
+    roles: Roles
     hap_power_w: Floats | None = None
     harvester_names: Sequence[str] = ()
     draws: Draws | None = None
@@ -50,13 +52,16 @@ def source_of(given: Settings, fixed: Network | None, own: OwnPhysics) -> Source
         return _from_site(given, own)
     for section in ("site", "links"):
         _refuse(given, section, "a generated layout; give site.positions or links.file", LAYOUT_KEYS)
+    if given.users.hap:
+        message = "users.hap does not apply to a generated layout, which draws each user in its cell"
+        raise Clash(message, ["users.hap"], LAYOUT_KEYS, aloud=True)
     layout = Layout(**dict(given.layout))
     limits.network_size(layout.cells * layout.users_per_cell, layout.cells, given.radio.antennas)
     with yielding(["layout.radius", "layout.spacing"], ["layout"]):
         layout.check()
     users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
     haps = tuple(f"h{k}" for k in range(layout.cells))
-    return Source(layout, _channel(given, own), users, haps, given.radio.antennas)
+    return Source(layout, _channel(given, own), users, haps, given.radio.antennas, roles_of(given.radio, haps))
 
 
 def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
@@ -73,12 +78,15 @@ def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
         _require_antennas(given, fixed.antennas, "the network", ["network"])
     vectors = [fixed.uplink_channel, fixed.downlink_channel]
     gains = np.array(vectors if fixed.antennas > 1 else [fixed.uplink_gain, fixed.downlink_gain])
-    site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, fixed.cell)
+    roles = roles_of(given.radio, fixed.hap_ids)
+    stated = stated_cells(given.users, fixed.user_ids, fixed.hap_ids, roles)
+    cell = fixed.cell if stated is None else stated
+    site = Site(fixed.user_ids, fixed.hap_ids, fixed.user_position_m, fixed.hap_position_m, gains, cell)
     own_power_w = None if "hap_power_w" in given.radio.model_fields_set else fixed.hap_power_w
     fades = "fading" in given.channel.model_fields_set and given.channel.fading != "none"
     channel = _over_known_gains(given, own, site, fades, "the network function's gains")
     antennas = max(fixed.antennas, given.radio.antennas)
-    return Source(site, channel, fixed.user_ids, fixed.hap_ids, antennas, own_power_w)
+    return Source(site, channel, fixed.user_ids, fixed.hap_ids, antennas, roles, own_power_w)
 
 
 def _from_site(given: Settings, own: OwnPhysics) -> Source:
@@ -94,8 +102,7 @@ def _from_site(given: Settings, own: OwnPhysics) -> Source:
     for field in sorted(channel.model_fields_set.intersection(_PATH_LOSS)) if is_measured else ():
         budget = [f"channel.{short(name)}" for name in _LINK_BUDGET]
         raise Clash(f"channel.{short(field)} does not apply to measured links", budget, measured)
-    antenna_gain = 10 ** ((channel.hap_antenna_gain_db + channel.user_antenna_gain_db) / 10)
-    site, own_power_w, harvester_names, draws, brought = load_site(given.site, given.links, antenna_gain)
+    site, roles, own_power_w, harvester_names, draws, brought = load_site(given)
     fades = "fading" in channel.model_fields_set
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
@@ -108,7 +115,7 @@ def _from_site(given: Settings, own: OwnPhysics) -> Source:
             _require_antennas(given, brought, "the array in links.uplink", ["links"])
         model = None if draws else _over_known_gains(given, own, site, fades, "measured gains")
     antennas = max(brought or 1, given.radio.antennas)
-    return Source(site, model, site.user_ids, site.hap_ids, antennas, own_power_w, harvester_names, draws)
+    return Source(site, model, site.user_ids, site.hap_ids, antennas, roles, own_power_w, harvester_names, draws)
 
 
 def _channel(given: Settings, own: OwnPhysics) -> Channel:

@@ -170,12 +170,20 @@ def _impossible(place: str, gain: float, unit: str) -> InputError:
 
 
 def completed(
-    gains: NDArray[Any], path: object, links: LinkOptions, users: Sequence[str], haps: Sequence[str]
+    gains: NDArray[Any],
+    path: object,
+    links: LinkOptions,
+    users: Sequence[str],
+    haps: Sequence[str],
+    in_use: NDArray[np.bool_],
 ) -> NDArray[Any]:
-    """Gains of shape (2, N, K), or vectors of shape (2, N, K, M), with each missing value filled as the user chose."""
+    """Gains of shape (2, N, K), or vectors of shape (2, N, K, M), with each missing value filled as the user chose.
+
+    `in_use` has shape (2, K). It is false for a direction that a HAP does without, which may always be missing.
+    """
     if links.missing == "reverse":
         gains = np.where(np.isnan(gains), gains[::-1], gains)
-    gaps = np.argwhere(np.isnan(gains).reshape(*gains.shape[:3], -1).any(axis=3))
+    gaps = np.argwhere(np.isnan(gains).reshape(*gains.shape[:3], -1).any(axis=3) & in_use[:, None])
     if len(gaps) and links.missing in ("error", "reverse"):
         names = (f"{haps[k]} → {users[n]}" if down else f"{users[n]} → {haps[k]}" for down, n, k in gaps[:4])
         raise InputError(

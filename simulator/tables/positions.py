@@ -8,12 +8,12 @@ import numpy as np
 
 from simulator.base import limits
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError, listed, located, warn
+from simulator.base.errors import InputError, listed, located, unknown, warn
 from simulator.base.text import counted
 from simulator.base.units import UNITS, Unit, kind_of, show
 from simulator.tables.account import Account, value_range
 from simulator.tables.cells import Row
-from simulator.tables.headers import Column, Found, matches, name_words, words
+from simulator.tables.headers import Column, Found, matches, name_words, squash, words
 from simulator.tables.locating import counts_up, read_table
 from simulator.tables.numbers import is_amount, is_missing
 from simulator.tables.reading import Filter, Reading
@@ -41,6 +41,13 @@ _COLUMNS = {
     "capacity": Column("capacity_j", "capacity batterycapacity", "battery level"),
     "weight": Column("weight", "", "number"),
     "power": Column("power_w", "power happower", "power"),
+    "role": Column("role", "haprole type kind function mode"),
+}
+# What a HAP's role may be called, without case, spaces or punctuation.
+_ROLES = {
+    "beacon": "powerbeacon beacon pb onlycharges chargeonly charger",
+    "listener": "onlylistens listenonly listener",
+    "": "hap both hybrid",
 }
 _HARDWARE = {
     "capacitance": Column("capacitance_f", "capacitance capacitor", "capacitance"),
@@ -95,6 +102,8 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
         raise InputError(f"{path}: has a header but no nodes")
     with located(path):
         limits.at_most(len(table.rows), limits.USERS + limits.HAPS, "nodes")
+    if not (haps and columns["role"].chosen):
+        del columns["role"]
     found = {
         role: hit for role, column in columns.items() if (hit := (table.need if column.chosen else table.find)(column))
     }
@@ -107,6 +116,8 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
     names = {role: table.texts(found[role], blanks=True) for role in naming if role in found}
     for role in names:
         table.use(found[role], role)
+    if haps:
+        names |= _roles(table, found.get("role"))
     ids = _ids(table, found.get("id") if columns["id"].chosen else _id_column(table, found.get("id"), known_ids), haps)
     optional = ["z", *(["power"] if haps else ["demand", "battery", "capacity", "weight", "harvester", "hap"])]
     for role, hit in found.items():
@@ -217,6 +228,26 @@ def _own_values(table: Table, found: dict[str, Found], haps: bool) -> dict[str, 
             example = table.reading.column_hint(**{role: f"{table.name_for(column)} {'dBm' if haps else 'nJ'}"})
             raise InputError(f"{table.path}: column {column.header!r} needs a unit, as in {example}")
     return amounts
+
+
+def _roles(table: Table, chosen: Found | None) -> dict[str, list[str]]:
+    """Each HAP's key in `_ROLES`. Headers such as "type" have many uses, so they count only if a cell names a role."""
+    known = {word: role for role, names in _ROLES.items() for word in names.split()}
+    column = _COLUMNS["role"]
+    hits = [hit for name in ["role", *column.aliases.split()] for hit in matches(column.named(name), table.header)]
+    found = chosen or next((h for h in hits if any(known.get(squash(c)) for c in table.cells(h.position))), None)
+    choices = ["power beacon", "only listens", "both"]
+    if found is None:
+        for hit in matches(column.named("role"), table.header):
+            if others := [cell for cell in table.cells(hit.position) if cell and squash(cell) not in known]:
+                warn(f"{table.path}: column {hit.header!r} is not used: {unknown('role', others[0], choices)}")
+        return {}
+    table.use(found, "role")
+    cells = table.cells(found.position)
+    for row, cell in enumerate(cells):
+        if squash(cell) not in known and not is_missing(cell):
+            raise InputError(f"{table.place(row, found)}: {unknown('role', cell, choices)}")
+    return {"role": [known.get(squash(cell), "") for cell in cells]}
 
 
 def _amounts(table: Table, found: Found, name: str) -> dict[str, Floats]:
