@@ -45,7 +45,7 @@ class Framing:
         """Set the deadline, take the frame's channels and give the users its bits."""
         frame, rules, now = self.frame, self.rules, self.clock.now
         frame.index += 1
-        frame.start, frame.bursts, frame.beams, frame.unserved = now, [], [], {}
+        frame.start, frame.bursts, frame.unserved = now, [], {}
         if rules.deadline_s:
             frame.due = int(frame.index * typed(rules.period_s or 0.0) + typed(rules.deadline_s))
         self.judge.begin_frame(frame.index, frame.due, rules.deadline_s or 0.0)
@@ -78,7 +78,7 @@ class Framing:
         self._close(least_misses=0)
 
     def _close(self, least_misses: int) -> None:
-        self.beamformer.note_beams()
+        self.frame.beams = self.beamformer.take_beams()
         self.log.add(self.clock.now, "frame_end", str(self.frame.index))
         self.ledger.close_frame(self.frame, self.clock.now, least_misses)
         self.clock.forget_abandoned()

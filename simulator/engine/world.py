@@ -56,7 +56,7 @@ class World:
         self.brown_outs = BrownOuts(network.user_ids, recorder, log)
 
         self.haps = Haps(network.hap_ids, conditions.outages, clock, log)
-        self.beamformer = Beamformer(network, clock, self.frame, log)
+        self.beamformer = Beamformer(network, clock, log)
         pauses = Pauses(clock, log, tolerance)
         self.source = Source(conditions.trace, clock, self.runner.halt)
         self.traffic = Traffic(network.demand_bits, conditions.frames, stream(seed, "traffic"), tolerance)

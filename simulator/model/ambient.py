@@ -89,7 +89,7 @@ def income_of(
     """
     received_w = received_without(network, dark)
     if ambient is None:
-        none_w = np.zeros(len(received_w))
+        none_w = np.zeros(len(network.cell))
         return Income(harvested_w(network, received_w), none_w, none_w)
     if trace_w is None:
         trace_w = ambient.trace.power_w[0] if ambient.trace else 0.0

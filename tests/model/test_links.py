@@ -36,6 +36,9 @@ def test_switching_antennas_passes_a_threshold_that_their_mean_does_not():
     np.testing.assert_allclose(switched.received_w, ARRAY.received_w)
     assert ARRAY.harvest_w.tolist() == [0, 0]
     np.testing.assert_allclose(switched.harvest_w, [0.5 * 16e-6 / 2, 0])
+    wide = with_radio(ARRAY.replace(uplink_gain=np.tile(H, 2), downlink_gain=np.tile(H, 2)), beam="switched")
+    run = simulator.simulate(simulator.load_scenario(wide, {"period": "1 s"}))
+    np.testing.assert_allclose(run.users["harvested_j"], switched.harvest_w)
 
 
 def test_new_gains_keep_the_directions():

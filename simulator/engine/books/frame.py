@@ -16,7 +16,7 @@ class Frame:
     start: int = 0  # in ticks
     due: float = math.inf  # the tick of its deadline
     bursts: list[Burst] = field(default_factory=list)  # in the order of their start
-    beams: list[Beam] = field(default_factory=list)  # all that was radiated in it, where HAPs steer
+    beams: list[Beam] = field(default_factory=list)  # once it is over: all that steering HAPs radiated in it
     unserved: dict[int, str] = field(default_factory=dict)  # why each user who has bits left has them
 
     def time_left_s(self, now: int) -> float:

@@ -4,10 +4,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 import simpy
 
-from simulator.engine.books.frame import Frame
 from simulator.engine.clock import FAULT, TICK_S, Clock, ticks
 from simulator.engine.log import EventLog
-from simulator.model.beams import Turn, beams_of
+from simulator.model.beams import Beam, Turn, beams_of
 from simulator.model.downlink import Aim
 from simulator.model.network import Network
 
@@ -15,14 +14,15 @@ from simulator.model.network import Network
 class Beamformer:
     """`aim` is what the HAPs radiate while they are neither dark nor paused. None is what they do unsteered.
 
-    The functions in `on_switch` are called when it has changed. Once it has been given any turns, it notes every beam
-    in the frame, so that a replay can radiate the same.
+    The functions in `on_switch` are called when it has changed. Once it has been given any turns, it notes every beam,
+    so that a replay can radiate the same.
     """
 
-    def __init__(self, network: Network, clock: Clock, frame: Frame, log: EventLog) -> None:
+    def __init__(self, network: Network, clock: Clock, log: EventLog) -> None:
         self.aim: Aim | None = None
         self.on_switch: list[Callable[[Aim | None], None]] = []
-        self._network, self._clock, self._frame, self._log = network, clock, frame, log
+        self._network, self._clock, self._log = network, clock, log
+        self._radiated: list[Beam] = []
         self._turns: Iterator[Turn] = iter(())
         self._since: int | None = None
 
@@ -40,11 +40,16 @@ class Beamformer:
     def hold(self, aim: Aim | None) -> None:
         self.follow([Turn(0.0, aim)])
 
-    def note_beams(self) -> None:
-        """Put what was radiated since the last call into the frame."""
+    def take_beams(self) -> list[Beam]:
+        """What was radiated since the last call."""
+        self._note_beams()
+        taken, self._radiated = self._radiated, []
+        return taken
+
+    def _note_beams(self) -> None:
         if self._since is not None and (now := self._clock.now) > self._since:
             network, start_s, duration_s = self._network, self._since * TICK_S, (now - self._since) * TICK_S
-            self._frame.beams += beams_of(
+            self._radiated += beams_of(
                 self.aim, start_s, duration_s, network.hap_ids, network.radiated_w, network.antennas
             )
             self._since = now
@@ -59,7 +64,7 @@ class Beamformer:
 
     def _switch(self, aim: Aim | None) -> None:
         if aim is not self.aim:
-            self.note_beams()
+            self._note_beams()
             self.aim = aim
             self._log.add(self._clock.now, "beams_switch", "")
             for listener in self.on_switch:
