@@ -45,8 +45,8 @@ class Curve:
         width_w = np.diff(knots)
         narrow = width_w <= 1.5 * _MARGIN * (knots[1:] + ambient_w)
         # Across a corner, a beam counts on the lower side, and the bound on the higher.
-        self._floor_w = output_w - _at_knots(-np.diff(output_w) * narrow, np.diff(output_w) * narrow)
-        self._floor_w[0] = output_w[0]
+        self.floor_w = output_w - _at_knots(-np.diff(output_w) * narrow, np.diff(output_w) * narrow)
+        self.floor_w[0] = output_w[0]
         if type(harvester) is LogisticHarvester:
             excess_w = width_w**2 / 8 * _concavity(harvester, knots + ambient_w)
             self.ceiling_w = output_w + _at_knots(excess_w, excess_w)
@@ -57,7 +57,7 @@ class Curve:
     @cached_property
     def slope(self) -> Floats:
         """Of each segment between knots, in watts harvested for each watt received."""
-        return np.asarray(np.diff(self._floor_w) / np.diff(self.input_w))
+        return np.asarray(np.diff(self.floor_w) / np.diff(self.input_w))
 
     @cached_property
     def convex(self) -> bool:
@@ -81,9 +81,9 @@ class Curve:
     @cached_property
     def footholds_w(self) -> Floats:
         """The inputs that are worth lifting a user to: just over each jump, and where the curve is most efficient."""
-        gained_w = self._floor_w[1:] - self._floor_w[0]
+        gained_w = self.floor_w[1:] - self.floor_w[0]
         efficiency = gained_w / self.input_w[1:]
-        jumps = np.diff(self._floor_w) > 1e3 * np.diff(self.input_w) * efficiency.max()
+        jumps = np.diff(self.floor_w) > 1e3 * np.diff(self.input_w) * efficiency.max()
         jumps[np.argmax(efficiency >= efficiency.max() * (1 - 1e-6))] = True
         return np.asarray(self.input_w[1:][jumps & (gained_w > 0)])
 

@@ -38,30 +38,30 @@ class Pricer:
     """
 
     def __init__(self, network: Network, dark: Sequence[int] = (), ambient_w: Floats | None = None) -> None:
-        self._harvesting = harvesting = Harvesting(network, dark, ambient_w)
+        self.harvesting = harvesting = Harvesting(network, dark, ambient_w)
         self._span, self.linear = harvesting.span, harvesting.linear
         self.haps, self.base_w, self.most_w = self._span.haps, harvesting.base_w, harvesting.most_w
         self._lit_w = np.where(np.isin(np.arange(len(network.hap_ids)), self.haps), network.radiated_w, 0.0)
 
     def received_w(self, aim: Aim) -> Floats:
         """The RF power that each user gets from the HAPs, with shape (N,)."""
-        network = self._harvesting.network
+        network = self.harvesting.network
         return aim.received_w(network.downlink_gain, network.downlink_channel, self._lit_w)
 
     def harvest_w(self, aim: Aim) -> Floats:
-        return self._harvesting.harvest_w(self.received_w(aim))
+        return self.harvesting.harvest_w(self.received_w(aim))
 
     def beams(self, price: Floats) -> Columns:
         """Each HAP's best beam at prices (N,), or at each row of (P, N). Only for `linear` harvesters."""
-        span, slope = self._span, self._harvesting.chord
+        span, slope = self._span, self.harvesting.chord
         directions, upper_w = self._straight(np.atleast_2d(price))
         harvest_w = (span.received_w(directions) * slope).swapaxes(0, 1).reshape(-1, len(slope))
-        weights = span.weights(directions).swapaxes(0, 1).reshape(-1, self._harvesting.network.antennas)
+        weights = span.weights(directions).swapaxes(0, 1).reshape(-1, self.harvesting.network.antennas)
         return Columns(np.tile(span.haps, directions.shape[1]), weights, harvest_w, upper_w.T)
 
     def focused(self, user: int) -> Aim:
         """The aim that gives this user its `most_w`: matched beams, turned down if its curve falls again."""
-        span, harvesting = self._span, self._harvesting
+        span, harvesting = self._span, self.harvesting
         matched = span.channel[:, user, None].conj()
         length = np.sqrt(power_of(matched).sum(axis=2, keepdims=True))
         share = harvesting.best_input_w[user] / span.reach_w[user] if span.reach_w[user] else 0.0
@@ -77,12 +77,12 @@ class Pricer:
         span = self._span
         if self.linear or not (price * (self.most_w - self.base_w)).any():
             directions, upper_w = self._straight(price[None] * self.linear)
-            harvest_w = self.base_w + span.received_w(directions).sum(axis=0) * self._harvesting.chord
+            harvest_w = self.base_w + span.received_w(directions).sum(axis=0) * self.harvesting.chord
             aim = span.aim(directions)
             harvest_w = harvest_w if self.linear else self.harvest_w(aim)[None]
             return Offer([aim], harvest_w, float((price * self.base_w).sum() + upper_w.sum()))
         starts_w = np.array([self.received_w(aim) for aim in starts]).reshape(-1, len(price))
-        climb = Climb(self._harvesting, price)
+        climb = Climb(self.harvesting, price)
         climb.linearise(starts_w)
         climb.mix(starts_w, enough_w)
         found = sorted(climb.found, key=lambda each: -each.value_w)
@@ -93,5 +93,5 @@ class Pricer:
 
     def _straight(self, price: Floats) -> tuple[Complexes, Floats]:
         """Directions (K, P, r) and their bounds (K, P). A HAP whose beams would only lower the harvest is silent."""
-        directions, upper_w = self._span.best(price * self._harvesting.chord)
+        directions, upper_w = self._span.best(price * self.harvesting.chord)
         return directions * (upper_w >= 0)[:, :, None], upper_w.clip(0)
