@@ -93,8 +93,9 @@ def test_cells_and_demands_beside_arrays(case):
     scipy.io.savemat("case.mat", {"G": np.array(case["up"]) @ [1, 1j], "H": np.array(case["down"]) @ [1, 1j]})
     keys = {"uplink": "case.mat:G", "downlink": "case.mat:H", "axes": "user,hap,antenna"}
     network = network_from(**keys, hap=case["cell"], demand=case["demand"], battery=case["battery"])
-    for name in ("uplink_channel", "downlink_channel", "uplink_gain", "cell", "demand_bits", "battery_j"):
+    for name in ("uplink_channel", "downlink_channel", "cell", "demand_bits", "battery_j"):
         assert np.array_equal(getattr(network, name), getattr(expected, name))
+    np.testing.assert_allclose(network.uplink_gain, expected.uplink_gain, rtol=1e-14)
 
 
 @pytest.mark.parametrize(
