@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simulator.base.arrays import Complexes, Floats
-from simulator.model.antennas import Line
+from simulator.model.antennas import Line, Placed
 from simulator.model.downlink import power_of
 from simulator.model.propagation import Propagation
 
@@ -23,30 +23,36 @@ class Channel:
     correlation: float
     hap_antenna_gain_db: float
     user_antenna_gain_db: float
-    array: Line
+    array: Line | Placed
 
     def mean_gains(self, user_position_m: Floats, hap_position_m: Floats, rng: np.random.Generator) -> Floats:
         """Uplink and downlink gains before fading, shape (2, N, K), each shadowed on its own.
 
-        In dB, gain = antenna gains − path loss − shadowing, where the shadowing is normal with mean 0.
+        In dB, gain = antenna gains − path loss − shadowing, where the shadowing is normal with mean 0. Placed antennas
+        add a last axis M: each has its own path loss, and those of a HAP share their shadowing.
         """
+        shadow_db = self.shadowing_db * rng.standard_normal((2, len(user_position_m), len(hap_position_m)))
+        if isinstance(self.array, Placed):
+            loss_db = self.propagation.loss_db(user_position_m, self.array.places_m(hap_position_m))
+            loss_db, shadow_db = loss_db.reshape(*shadow_db.shape[1:], -1), shadow_db[..., None]
+        else:
+            loss_db = self.propagation.loss_db(user_position_m, hap_position_m)
         antennas_db = self.hap_antenna_gain_db + self.user_antenna_gain_db
-        loss_db = self.propagation.loss_db(user_position_m, hap_position_m) - antennas_db
-        shadow_db = self.shadowing_db * rng.standard_normal((2, *loss_db.shape))
-        return np.asarray(np.exp((loss_db + shadow_db) * (-math.log(10) / 10)))
+        return np.asarray(np.exp((loss_db - antennas_db + shadow_db) * (-math.log(10) / 10)))
 
     def over_antennas(
         self, gains: Floats, user_position_m: Floats | None, hap_position_m: Floats | None
     ) -> Floats | Complexes:
-        """With several antennas, vectors of shape (2, N, K, M) whose entries each have their link's gain.
+        """With several antennas, vectors of shape (2, N, K, M) whose entries have `mean_gains` as their powers.
 
         Without positions they are in phase, which only Rayleigh fading makes up for.
         """
+        each = gains.reshape(*gains.shape[:3], -1)
         if self.array.count == 1:
-            return gains
+            return each[..., 0]
         if user_position_m is None or hap_position_m is None:
-            return np.sqrt(gains)[..., None] * np.ones(self.array.count, complex)
-        return np.sqrt(gains)[..., None] * self.array.response(user_position_m, hap_position_m)
+            return np.sqrt(each) * np.ones(self.array.count, complex)
+        return np.sqrt(each) * self.array.response(user_position_m, hap_position_m)
 
     def faded(self, mean: Floats | Complexes, rng: np.random.Generator) -> Iterator[Floats | Complexes]:
         """The gains (2, N, K), or vectors (2, N, K, M), of frame after frame. No antenna's gain is above 1.

@@ -62,13 +62,13 @@ def draw(place: Layout | Site, channel: Channel | None, seed: int, beacons: tupl
         way = place.association if isinstance(place, Site) else "nearest"
         by_loss = way == "strongest" or (way == "balanced" and isinstance(place, Site) and place.gains is not None)
         if by_loss or users_m is None or haps_m is None:
-            cost = -np.log(np.maximum(gain_per_antenna(gains[0]), 1e-300))
+            cost = -np.log(np.maximum(gain_per_antenna(gains)[0], 1e-300))
         else:
             cost = distances_m(users_m, haps_m)
         listening = np.delete(np.arange(cost.shape[1]), beacons)
         cost, cell = cost[np.ix_(free, listening)], cell.copy()
         cell[free] = listening[balanced_cells(cost) if way == "balanced" else cost.argmin(axis=1)]
-    if channel is not None and gains.ndim == 3:
+    if channel is not None and not np.iscomplexobj(gains):
         gains = channel.over_antennas(gains.real, users_m, haps_m)
     first = gains if channel is None else next(channel.faded(gains, stream(seed, "fading")))
     return Drawn(users_m, haps_m, cell, gains, first)

@@ -163,7 +163,8 @@ class Blueprint:
     def gains_to_keep(self, seed: int, frames: int) -> Draws | None:
         """The frames' gains, where a replay could not draw them again from the keys alone."""
         given = self.settings
-        files = isinstance(self.place, Site) or any(h.file for h in (given.harvester, *given.harvesters.values()))
+        curves = any(each.file for each in (given.harvester, *given.harvesters.values()))
+        files = isinstance(self.place, Site) or curves or given.elements.positions
         keep = frames > 1 and self.varies and (self.own.functions or (files and self.function is None))
         return (
             Draws("the run", frames, functools.partial(self.gains, seed))
@@ -186,6 +187,7 @@ class Blueprint:
         measured = given.links.file or given.links.uplink
         generated = self.fixed is None and not (measured or given.site.positions)
         unused = ["base", "site" if generated else "layout", *([] if measured else ["links"])]
+        unused += [] if given.elements.positions else ["elements"]
         if self.own.path_gain is not None:
             resolved["channel"] = {k: v for k, v in resolved["channel"].items() if k not in PATH_LOSS_KEYS}
         if measured or self.own.network is not None:

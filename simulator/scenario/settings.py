@@ -144,7 +144,7 @@ class Radio(Section):
     power_beacons: Names = _key3(None, "The HAPs that only charge. They hear nobody, and no user joins one.", ["h1"])
     listen_only: Names = _key3(None, "Each of these HAPs only listens, and radiates nothing.", ["h0"])
     antennas: Annotated[int, whole(1, limits.ANTENNAS)] = _key3(
-        1, "M, at every HAP: a line along x, half a wavelength apart. Complex channels bring their own."
+        1, "M, at every HAP: a line along x, half a wavelength apart. Complex channels and [elements] bring their own."
     )
     receiver: Annotated[str, one_of(*RECEIVERS)] = _key3(
         "mrc", "mrc hears one user at a time; mmse filters out the others, and sic also cancels those it has decoded."
@@ -387,6 +387,22 @@ class Links(Section):
     decimal: Decimal = _key3(None, _DECIMAL, ",")
 
 
+class Elements(Section):
+    positions: Path | None = _key3(None, "A table with a row for each antenna, in place of a line.", "antennas.csv")
+    frequency_hz: Annotated[float | None, optional(Quantity("frequency", 1e5, 1e15))] = _key3(
+        None, "The carrier, which gives the phases. The path loss stays that of [channel].", "915 MHz"
+    )
+    offsets: bool | None = _key3(
+        None, "Whether the positions are offsets from their HAP or places on the site, if that is in doubt.", True
+    )
+    where: Where = _key3({}, _WHERE, {"wall": "north"})
+    columns: dict[str, Name] = _key3({}, "Headers or positions for x, y, z, hap or id.", {"hap": "panel"})
+    encoding: str | None = _key3(None, _ENCODING, "cp1250")
+    sheet: Name | None = _key3(None, _SHEET, "Sheet2")
+    header: bool | None = _key3(None, _HEADER, True)
+    decimal: Decimal = _key3(None, _DECIMAL, ",")
+
+
 class Settings(Section):
     version: Any = VERSION
     base: str | None = None
@@ -406,3 +422,4 @@ class Settings(Section):
     traces: Traces = _key({}, "What is written")
     site: Site = _key({}, "Your own positions")
     links: Links = _key({}, "Your own link gains")
+    elements: Elements = _key3({}, "Your own places for the antennas of an array")

@@ -9,15 +9,23 @@ from simulator.base import limits
 from simulator.base.arrays import Floats, Ints
 from simulator.base.errors import Clash, InputError, listed, unknown, warn
 from simulator.base.text import counted
-from simulator.model.antennas import gain_per_antenna
+from simulator.model.antennas import Placed, gain_per_antenna
 from simulator.model.draws import Draws
 from simulator.model.site import Site, unheard_by
 from simulator.scenario import settings
 from simulator.scenario.clashes import reading_of
+from simulator.scenario.elements import element_table, placed_array
 from simulator.scenario.keys import short
 from simulator.scenario.roles import Roles, roles_of, stated_cells
 from simulator.scenario.site_links import ARRAY_KEYS, measured_links, open_matrix
-from simulator.scenario.site_nodes import haps_among_nodes, haps_of, node_tables, require_positions, users_of
+from simulator.scenario.site_nodes import (
+    haps_among_nodes,
+    haps_at_centres,
+    haps_of,
+    node_tables,
+    require_positions,
+    users_of,
+)
 from simulator.tables.gains import LinkOptions
 from simulator.tables.link_list import read_links
 from simulator.tables.positions import Nodes
@@ -29,7 +37,8 @@ _HAP_KEYS = ("site.haps", "site.hap_positions", "site.hap_count")
 class LoadedSite(NamedTuple):
     """A site, each HAP's own power (NaN for none), and each user's named harvester (blank for none).
 
-    `antennas` is how many the measured links have at each HAP, and None without any.
+    `antennas` is how many the measured links have at each HAP, and None without any. `array` holds the
+    antennas of [elements].
     """
 
     site: Site
@@ -38,6 +47,7 @@ class LoadedSite(NamedTuple):
     harvester_names: list[str]
     draws: Draws | None
     antennas: int | None
+    array: Placed | None
 
 
 def load_site(given: settings.Settings) -> LoadedSite:
@@ -54,7 +64,10 @@ def load_site(given: settings.Settings) -> LoadedSite:
     uplink = opened.matrix if opened else None
     if (nodes is not None and not (listing or uplink)) or site.hap_count:
         require_positions(nodes, "site.where")
-    haps = haps_of(site, nodes, hap_table, listing is not None, uplink)
+    elements = element_table(given.elements) if given.elements.model_fields_set else None
+    centres = None if elements is None or given.elements.offsets else haps_at_centres(site, nodes, elements)
+    haps = centres or haps_of(site, nodes, hap_table, listing is not None, uplink)
+    array = placed_array(given.elements, elements, haps.ids, False if centres else None) if elements else None
     is_hap = haps_among_nodes(site, haps, nodes, listing, uplink)
     users = users_of(nodes, listing, uplink, is_hap, haps.ids)
     limits.network_size(len(users), len(haps.ids))
@@ -88,7 +101,7 @@ def load_site(given: settings.Settings) -> LoadedSite:
         columns={name: values[rows] for name, values in nodes.amounts.items()} if nodes else {},
     )
     if built.association == "average":
-        strongest = -1 if gains is None else gain_per_antenna(unheard_by(roles.beacons, gains)[0]).argmax(axis=1)
+        strongest = -1 if gains is None else gain_per_antenna(unheard_by(roles.beacons, gains))[0].argmax(axis=1)
         built = replace(built, cell=np.where(built.cell < 0, strongest, built.cell), association="strongest")
     for name in dict.fromkeys(key.split()[0] for key in built.columns):
         section = "users" if name in settings.Users.model_fields else "hardware"
@@ -96,7 +109,7 @@ def load_site(given: settings.Settings) -> LoadedSite:
             who = f"{counted(int(blank.sum()), 'user')} ({listed(np.array(users)[blank], 3)})"
             warn(f"{site.positions}: {who} with a blank {short(name)}, for which {section}.{short(name)} stands in")
     names = nodes.names.get("harvester") if nodes else None
-    return LoadedSite(built, roles, haps.power_w, [names[i] for i in rows] if names else [], draws, antennas)
+    return LoadedSite(built, roles, haps.power_w, [names[i] for i in rows] if names else [], draws, antennas, array)
 
 
 def _check_keys(site: settings.Site, links: settings.Links) -> None:

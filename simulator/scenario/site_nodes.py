@@ -12,6 +12,7 @@ from simulator.model import placement
 from simulator.scenario import settings
 from simulator.scenario.clashes import reading_of
 from simulator.tables.documents import as_toml
+from simulator.tables.elements import Elements
 from simulator.tables.gain_matrix import Matrix, haps_among_rows
 from simulator.tables.link_list import LinkList
 from simulator.tables.positions import Nodes, read_nodes
@@ -96,6 +97,14 @@ def require_positions(nodes: Nodes | None, where_key: str | None) -> None:
         blank = nodes.headers[int(np.isnan(nodes.position_m[row]).argmax())]
         hint = f"; to leave such nodes out, set {where_key} = {as_toml({**nodes.where, blank: '*'})}" * bool(where_key)
         raise InputError(f"{nodes.place(row)}: node {nodes.ids[row]!r} lacks a coordinate{hint}")
+
+
+def haps_at_centres(site: settings.Site, nodes: Nodes | None, elements: Elements) -> Haps | None:
+    """Where nothing else places the HAPs, a table of their antennas does: each is at the centre of its own."""
+    named = list(dict.fromkeys(filter(None, nodes.names.get("hap", [])))) if nodes else []
+    if site.haps or site.hap_positions or site.hap_count or (nodes and named and set(named) <= set(nodes.ids)):
+        return None
+    return Haps(elements.haps or named[:1] or ["h0"], elements.position_m.mean(axis=1))
 
 
 def haps_of(

@@ -10,7 +10,7 @@ from simulator.base import limits
 from simulator.base.arrays import Floats
 from simulator.base.errors import Clash, InputError
 from simulator.base.text import counted
-from simulator.model.antennas import Line
+from simulator.model.antennas import Line, Placed
 from simulator.model.channel import Channel
 from simulator.model.deployment import Layout
 from simulator.model.draws import Draws
@@ -56,12 +56,24 @@ def source_of(given: Settings, fixed: Network | None, own: OwnPhysics) -> Source
         message = "users.hap does not apply to a generated layout, which draws each user in its cell"
         raise Clash(message, ["users.hap"], LAYOUT_KEYS, aloud=True)
     layout = Layout(**dict(given.layout))
-    limits.network_size(layout.cells * layout.users_per_cell, layout.cells, given.radio.antennas)
+    limits.network_size(layout.cells * layout.users_per_cell, layout.cells)
     with yielding(["layout.radius", "layout.spacing"], ["layout"]):
         layout.check()
     users = tuple(f"u{n}" for n in range(layout.cells * layout.users_per_cell))
     haps = tuple(f"h{k}" for k in range(layout.cells))
-    return Source(layout, _channel(given, own), users, haps, given.radio.antennas, roles_of(given.radio, haps))
+    channel = _modelled(given, own, users, haps, _layouts_array(given, haps))
+    return Source(layout, channel, users, haps, channel.array.count, roles_of(given.radio, haps))
+
+
+def _layouts_array(given: Settings, haps: Sequence[str]) -> Placed | None:
+    if not given.elements.model_fields_set:
+        return None
+    from simulator.scenario.elements import element_table, placed_array  # with the readers, as for a site
+
+    if given.elements.offsets is False:
+        message = "elements.offsets = false needs site.positions: a generated layout places its HAPs itself"
+        raise Clash(message, ["elements"], LAYOUT_KEYS, aloud=True)
+    return placed_array(given.elements, element_table(given.elements), haps, are_offsets=True)
 
 
 def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
@@ -73,6 +85,7 @@ def _from_network(given: Settings, fixed: Network, own: OwnPhysics) -> Source:
         raise InputError("path_gain does not apply to a whole network, which has its gains; give a layout or a site")
     for section, keys in (("layout", LAYOUT_KEYS), ("site", _SITE_KEYS), ("links", _SITE_KEYS)):
         _refuse(given, section, what, ["network"], keys)
+    _refuse(given, "elements", what, ["network"])
     _refuse(given, "channel", what, ["network"], allowed=() if own.network is None else _FADING)
     if own.network is None or fixed.antennas > 1:
         _require_antennas(given, fixed.antennas, "the network", ["network"])
@@ -99,22 +112,25 @@ def _from_site(given: Settings, own: OwnPhysics) -> Source:
     elif own.path_gain is not None:
         key = "links.file" if given.links.file else "links.uplink"
         raise InputError(f"path_gain does not apply to measured links, which {key} gives; use one of the two")
+    else:
+        _refuse(given, "elements", "measured links, which have their own antennas", measured)
     for field in sorted(channel.model_fields_set.intersection(_PATH_LOSS)) if is_measured else ():
         budget = [f"channel.{short(name)}" for name in _LINK_BUDGET]
         raise Clash(f"channel.{short(field)} does not apply to measured links", budget, measured)
-    site, roles, own_power_w, harvester_names, draws, brought = load_site(given)
+    site, roles, own_power_w, harvester_names, draws, brought, array = load_site(given)
     fades = "fading" in channel.model_fields_set
     if fades and draws is not None and channel.fading != "none":
         message = "channel.fading does not apply to links with a frame axis, which bring their own"
         raise Clash(message, ["channel.fading"], ["links"])
     if brought is None:
-        limits.network_size(len(site.user_ids), len(site.hap_ids), given.radio.antennas)
-        model: Channel | None = _channel(given, own)
-    else:
-        if draws is not None or brought > 1:
-            _require_antennas(given, brought, "the array in links.uplink", ["links"])
-        model = None if draws else _over_known_gains(given, own, site, fades, "measured gains")
-    antennas = max(brought or 1, given.radio.antennas)
+        modelled = _modelled(given, own, site.user_ids, site.hap_ids, array)
+        return Source(
+            site, modelled, site.user_ids, site.hap_ids, modelled.array.count, roles, own_power_w, harvester_names
+        )
+    if draws is not None or brought > 1:
+        _require_antennas(given, brought, "the array in links.uplink", ["links"])
+    model = None if draws else _over_known_gains(given, own, site, fades, "measured gains")
+    antennas = max(brought, given.radio.antennas)
     return Source(site, model, site.user_ids, site.hap_ids, antennas, roles, own_power_w, harvester_names, draws)
 
 
@@ -123,6 +139,18 @@ def _channel(given: Settings, own: OwnPhysics) -> Channel:
     keys["propagation"] = described_by(keys) if own.path_gain is None else OwnPropagation(own.path_gain)
     keys["array"] = Line(given.radio.antennas)
     return Channel(**{field.name: keys[field.name] for field in fields(Channel)})
+
+
+def _modelled(
+    given: Settings, own: OwnPhysics, users: Sequence[str], haps: Sequence[str], array: Placed | None
+) -> Channel:
+    """The channel of nodes whose gains follow from their positions."""
+    channel = _channel(given, own)
+    if array is not None:
+        _require_antennas(given, array.count, "elements.positions", ["elements"])
+        channel = replace(channel, array=array)
+    limits.network_size(len(users), len(haps), channel.array.count)
+    return channel
 
 
 def _over_known_gains(given: Settings, own: OwnPhysics, site: Site, fades: bool, what: str) -> Channel | None:

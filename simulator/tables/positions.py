@@ -14,7 +14,7 @@ from simulator.base.units import UNITS, Unit, kind_of, show
 from simulator.tables.account import Account, value_range
 from simulator.tables.cells import Row
 from simulator.tables.headers import Column, Found, matches, name_words, squash, words
-from simulator.tables.locating import counts_up, read_table
+from simulator.tables.locating import Required, counts_up, read_table
 from simulator.tables.numbers import is_amount, is_missing
 from simulator.tables.reading import Filter, Reading
 from simulator.tables.table import Table
@@ -27,11 +27,14 @@ def _coordinate(axis: str, others: str) -> Column:
     return Column(axis, " ".join([axis, *(f"{axis}{word} {word}{axis}" for word in _PLACE_WORDS), others]), "distance")
 
 
-_COLUMNS = {
-    "id": Column("id", "user userid node nodeid moteid mote name sensor sensorid device mac label"),
+COORDINATES = {
     "x": _coordinate("x", "easting east"),
     "y": _coordinate("y", "northing north"),
     "z": _coordinate("z", "height altitude alt elevation ele"),
+}
+_COLUMNS = {
+    "id": Column("id", "user userid node nodeid moteid mote name sensor sensorid device mac label"),
+    **COORDINATES,
     "lon": Column("lon", "lon longitude long lng gpslon gpslongitude decimallongitude", "angle"),
     "lat": Column("lat", "lat latitude gpslat gpslatitude decimallatitude", "angle"),
     "hap": Column("hap", "hapid cell ap"),
@@ -92,14 +95,7 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
     named = [[column] for role, column in columns.items() if column.chosen and role not in ("x", "y", "lon", "lat")]
     pairs = [[columns[role] for role in pair] for pair in (("x", "lon"), ("y", "lat"))]
     required = [[column for column in pair if column.chosen] or pair for pair in pairs] + named
-    table = read_table(reading, required, any_header=True, widest=3)
-    if not any(table.header) and not reading.columns:
-        _name_bare_columns(table)
-    _turn_if_nodes_are_columns(table)
-    _leave_out_closing_remarks(table)
-    table.keep_wanted_rows()
-    if not table.rows:
-        raise InputError(f"{path}: has a header but no nodes")
+    table = position_table(reading, required, "nodes")
     with located(path):
         limits.at_most(len(table.rows), limits.USERS + limits.HAPS, "nodes")
     if not (haps and columns["role"].chosen):
@@ -110,7 +106,7 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
     if haps and "id" not in found and "hap" in found:
         found["id"] = found.pop("hap")
     in_degrees = bool(columns["lon"].chosen or columns["lat"].chosen) or not found.keys() >= {"x", "y"}
-    position_m = _positions(table, found, in_degrees)
+    position_m = positions_in(table, found, in_degrees)
     amounts = _own_values(table, found, haps)
     naming = [] if haps else ["hap", "harvester"]
     names = {role: table.texts(found[role], blanks=True) for role in naming if role in found}
@@ -125,15 +121,31 @@ def read_nodes(reading: Reading, known_ids: Collection[str] = (), *, haps: bool 
             table.account.leave_out_column(hit.position, "not used in this table, or another column serves")
     table.used |= {hit.position for hit in found.values()}
     table.note_unused(_COLUMNS[role] for role in optional if role not in found)
-    axes = [("longitude", "°"), ("latitude", "°")] if in_degrees else [("x", "m"), ("y", "m")]
-    spans = [
-        f"{name} {value_range(position_m[:, axis], unit)}"
-        for axis, (name, unit) in enumerate(axes + [("z", "m")] * ("z" in found))
-    ]
-    table.account.took = f"{counted(len(ids), 'HAP' if haps else 'node')}, {', '.join(spans)}"
+    spans = spans_text(position_m, in_degrees, "z" in found)
+    table.account.took = f"{counted(len(ids), 'HAP' if haps else 'node')}, {spans}"
     headers = [table.name_for(found[role]) for role in (("lon", "lat") if in_degrees else ("x", "y"))]
     lines = [row.line for row in table.rows]
     return Nodes(ids, position_m, in_degrees, amounts, names, lines, headers, reading.where, table.account)
+
+
+def position_table(reading: Reading, required: Required, what: str) -> Table:
+    """A table with a row for each wanted place, and a name for each column. `what` stands at those places."""
+    table = read_table(reading, required, any_header=True, widest=3)
+    if not any(table.header) and not reading.columns:
+        _name_bare_columns(table)
+    _turn_if_nodes_are_columns(table)
+    _leave_out_closing_remarks(table)
+    table.keep_wanted_rows()
+    if not table.rows:
+        raise InputError(f"{reading.path}: has a header but no {what}")
+    return table
+
+
+def spans_text(position: Floats, in_degrees: bool, has_height: bool) -> str:
+    """As in "x 0 to 8 m, y 1 to 4 m"."""
+    axes = [("longitude", "°"), ("latitude", "°")] if in_degrees else [("x", "m"), ("y", "m")]
+    axes += [("z", "m")] * has_height
+    return ", ".join(f"{name} {value_range(position[:, axis], unit)}" for axis, (name, unit) in enumerate(axes))
 
 
 def _name_bare_columns(table: Table) -> None:
@@ -172,7 +184,7 @@ def _leave_out_closing_remarks(table: Table) -> None:
     table.leave_out(np.arange(len(table.rows)) >= kept, "a remark below the table", aloud=True)
 
 
-def _positions(table: Table, found: dict[str, Found], in_degrees: bool) -> Floats:
+def positions_in(table: Table, found: dict[str, Found], in_degrees: bool) -> Floats:
     """Shape (nodes, 3). A node that lacks only its height gets the others' median."""
     roles = ("lon", "lat", "z") if in_degrees else ("x", "y", "z")
     if not found.keys() >= set(roles[:2]):
