@@ -29,7 +29,7 @@ from simulator.engine.books.outcome import REPORTS
 from simulator.engine.books.schema import AGES
 from simulator.engine.world import TOLERANCE
 from simulator.model.cautions import warn_about
-from simulator.model.network import Network
+from simulator.model.network import Network, steers
 from simulator.model.radio import levels_of
 from simulator.scenario.blueprint import Blueprint
 from simulator.scenario.overrides import as_text, full_key
@@ -238,7 +238,9 @@ class Study:
                 | _served(job.network, [job.network.user_index(each.user) for each in found_cycle.unserved])
             )
         plans = isinstance(job.choice.source, type) and issubclass(job.choice.source, Planner)
-        if self.simulated or not plans or job.rate == "table":
+        # The audit knows fixed filters and one steady harvest only.
+        auditable = job.rate != "table" and job.network.radio.receiver == "mrc" and not steers(job.network)
+        if self.simulated or not plans or not auditable:
             run = simulate_job(job, replace(QUIET, traces=self.exports))
             summary, frames = run.summary, run.summary["frames"]
             return summary | {
