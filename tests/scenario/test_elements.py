@@ -1,5 +1,6 @@
 """Arrays whose antennas stand where a table says."""
 
+import json
 import re
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 import simulator
+from simulator.scenario.scenario import blueprint_of
+from simulator.scenario.stored_channel import channel_from, elements_entry
 from tests.model.test_antennas import frames, vectors
 from tests.tables.test_arrays import network_from
 
@@ -96,6 +99,18 @@ def test_a_fading_run_replays_without_the_table():
     assert simulator.simulate(simulator.load_scenario("charged", keys), "psa", out="run").valid
     Path("antennas.csv").unlink()
     assert simulator.validate(simulator.load_run("run"), "run/schedule.csv").valid
+
+
+@pytest.mark.parametrize("keys", [ROOM, {"antennas": 3, "shadowing": 0, "fading": "none", "exponent": 3}])
+def test_a_manifest_gives_the_channel_back(keys):
+    blueprint = blueprint_of("paper", keys)
+    manifest = json.loads(json.dumps({"target": "", "scenario": blueprint.to_dict(), **elements_entry(blueprint)}))
+    network = blueprint.network(0)
+    Path("antennas.csv").unlink()
+    channel, nodes_m = channel_from(manifest, network), (network.user_position_m, network.hap_position_m)
+    again = channel.over_antennas(channel.mean_gains(*nodes_m, np.random.default_rng(0)), *nodes_m)
+    assert np.array_equal(again, vectors([network])[0])
+    assert channel_from({"scenario": blueprint_of(network).to_dict()}, network) is None
 
 
 @pytest.mark.parametrize(
