@@ -10,8 +10,11 @@ from simulator.api.job import Job
 from simulator.base.text import counted, short_path
 from simulator.base.units import decibels, show
 from simulator.model.ambient import income_of
+from simulator.model.network import steers
 from simulator.tables.account import Entry, value_range
+from simulator.views.haps import hap_facts, roles
 from simulator.views.sheets import MOST_ROWS, Sheet, in_unit, records, sheet
+from simulator.views.summary import aligned
 
 
 def overview(job: Job, every: bool) -> Iterator[str | Sheet]:
@@ -24,26 +27,35 @@ def overview(job: Job, every: bool) -> Iterator[str | Sheet]:
     for winner, keys in by_winner.items():
         yield f"\n{winner} replaces what was handed down: {', '.join(keys)}"
     users, frames = _users(job), job.conditions.frames
-    yield (
-        f"\n{blueprint.name}: {counted(len(users), 'user')} and {counted(len(network.hap_ids), 'HAP')}, seed {job.seed}"
-        f"\n  uplink     {value_range(network.own_gain, 'dB')}, to each user's own HAP"
-        f"\n  harvest    {value_range(users['harvest_w'].to_numpy(), 'W')}, at time 0"
-        f"\n  to run     {job.choice.name}, {job.rate} rate, {job.conditions.duplex} duplex, "
-        + counted(frames.count, "frame")
-        + (f" of {show(frames.period_s, 's')}" if frames.period_s else "")
-    )
+    facts = [*hap_facts(network), *_link_facts(job, users)]
+    to_run = f"{job.choice.name}, {job.rate} rate, {job.conditions.duplex} duplex, {counted(frames.count, 'frame')}"
+    facts.append(("to run", to_run + (f" of {show(frames.period_s, 's')}" if frames.period_s else "")))
+    size = f"{counted(len(users), 'user')} and {counted(len(network.hap_ids), 'HAP')}"
+    yield "\n".join(aligned(f"\n{blueprint.name}: {size}, seed {job.seed}", facts))
+    haps = _haps(job)
     columns = {"HAP": ("hap", str), "users": ("users", str), "power": ("power_w", in_unit("W"))}
-    yield sheet("HAPs", _haps(job), columns | _position(network.hap_position_m is not None), most)
+    columns |= {"role": ("role", str)} if "role" in haps else {}
+    yield sheet("HAPs", haps, columns | _position(network.hap_position_m is not None), most)
     columns = {
         "user": ("user", str),
         "HAP": ("hap", str),
         "uplink": ("uplink_gain_db", in_unit("dB")),
         "RF in": ("received_w", in_unit("W")),
         "harvest": ("harvest_w", in_unit("W")),
+        **({"focused": ("focused_harvest_w", in_unit("W"))} if steers(network) else {}),
         "demand": ("demand_bits", in_unit("bit")),
         "battery": ("battery_j", in_unit("J")),
     }
     yield sheet("Users", users, columns | _position(network.user_position_m is not None), most)
+
+
+def _link_facts(job: Job, users: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    network, harvest = job.network, value_range(users["harvest_w"].to_numpy(), "W")
+    together = ", with its antennas combined" * (network.antennas > 1)
+    yield "uplink", f"{value_range(network.own_gain, 'dB')}, to each user's own HAP{together}"
+    yield "harvest", f"{harvest}, at time 0" + " without beams" * steers(network)
+    if steers(network):
+        yield "focused", f"{value_range(users['focused_harvest_w'].to_numpy(), 'W')}, with every beam on that one user"
 
 
 def account_parts(entry: Entry, most: int | None) -> Iterator[str | Sheet]:
@@ -67,6 +79,8 @@ def data(job: Job) -> dict[str, Any]:
     blueprint = job.blueprint
     head = {"target": blueprint.name, "seed": job.seed, "scheduler": job.choice.name, "rate": job.rate}
     read = {"files": list(blueprint.files), "replaced": dict(blueprint.replaced)}
+    network = job.network
+    head |= {"antennas": network.antennas, "receiver": network.radio.receiver, "beam": network.radio.beam}
     return head | read | {"haps": records(_haps(job)), "users": records(_users(job))}
 
 
@@ -82,6 +96,8 @@ def _haps(job: Job) -> pd.DataFrame:
     network = job.network
     users = np.bincount(network.cell, minlength=len(network.hap_ids))
     columns = {"hap": network.hap_ids, "users": users, "power_w": network.radiated_w}
+    if any(own := roles(network)):
+        columns["role"] = own
     return pd.DataFrame(columns | _coordinates(network.hap_position_m))
 
 
@@ -96,4 +112,8 @@ def _users(job: Job) -> pd.DataFrame:
         "demand_bits": network.demand_bits,
         "battery_j": network.initial_j,
     }
+    if steers(network):
+        # Matched beams give M times the isotropic power.
+        focused = network.replace(downlink_gain=network.downlink_gain * network.antennas)
+        columns["focused_harvest_w"] = income_of(focused, job.conditions.ambient).lit_w
     return pd.DataFrame(columns | _coordinates(network.user_position_m))

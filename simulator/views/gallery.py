@@ -27,11 +27,11 @@ def of_run(
         "gantt": lambda ax: run_figures.gantt(run, ax, axis=axis, window_s=window_s),
         "sinr": lambda ax: run_figures.sinr(run, ax, window_s=window_s),
         "energy_margin": lambda ax: run_figures.energy_margin(run, ax, scale=scale, window_s=window_s),
-        "harvester": lambda ax: network_figures.harvester(network, ax),
+        "harvester": lambda ax: network_figures.harvester(run, ax),
     }
     if network.user_position_m is not None and network.hap_position_m is not None:
         graph = conflict_graph(network) if conflicts else None
-        figures["map"] = lambda ax: network_figures.deployment(network, ax, conflicts=graph)
+        figures["map"] = lambda ax: network_figures.deployment(run, ax, conflicts=graph)
     else:
         warn("the network has no positions, so there is no map")
     if np.all(hardware_of(run.manifest).capacitance_f):

@@ -9,10 +9,11 @@ from simulator.api.cycle import Cycle
 from simulator.base.text import counted
 from simulator.base.units import decibels, show
 from simulator.campaign.campaign import Campaign
-from simulator.model.network import Network
+from simulator.model.network import Network, steers
 from simulator.model.schedule import Schedule
 from simulator.storage.run import Run
 from simulator.views import campaign_sheets, cycle_sheets, run_sheets, summary
+from simulator.views.haps import hap_facts, size_text
 from simulator.views.sheets import Format, Sheet, as_html, in_unit, sheet
 
 _ROWS = 12
@@ -40,6 +41,8 @@ def _cell(lines: Iterable[str], *tables: Sheet) -> str:
 
 def _schedule(schedule: Schedule) -> str:
     facts = list(summary.length_facts(schedule.length_s, schedule.slot_count, None))
+    if schedule.beams:
+        facts.append(("beams", f"{len(schedule.beams):,}, of {counted(schedule.beams.weights.shape[1], 'antenna')}"))
     if schedule.unserved:
         facts += summary.unserved_facts([row._asdict() for row in schedule.unserved], len(schedule.unserved))
     table = schedule.to_frame()
@@ -56,6 +59,7 @@ def _network(network: Network) -> str:
     facts = [
         ("radio", f"{show(radio.bandwidth_hz, 'Hz')}, P_max {show(radio.max_power_w, 'W')}"),
         ("HAPs", f"up to {show(network.radiated_w.max(), 'W')}, β = {decibels(radio.self_interference):.4g} dB"),
+        *hap_facts(network),
     ]
     names = ("own_gain", "harvest_w", "initial_j", "demand_bits")
     table = pd.DataFrame(
@@ -65,9 +69,9 @@ def _network(network: Network) -> str:
         "user": ("user", str),
         "HAP": ("cell", network.hap_ids.__getitem__),
         "uplink": ("own_gain", lambda gain: f"{decibels(gain):.1f} dB"),
-        "harvest": ("harvest_w", in_unit("W")),
+        "isotropic harvest" if steers(network) else "harvest": ("harvest_w", in_unit("W")),
         "battery": ("initial_j", in_unit("J")),
         "demand": ("demand_bits", in_unit("bit")),
     }
-    heading = f"Network of {counted(len(network.cell), 'user')} in {counted(len(network.hap_ids), 'cell')}"
+    heading = f"Network of {size_text(network)}"
     return _cell(summary.aligned(heading, facts), sheet("Users", table, columns, _ROWS))

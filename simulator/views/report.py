@@ -17,6 +17,7 @@ from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_sheets, campaign_verdict, gallery, run_figures, run_sheets, summary, verdict
 from simulator.views.explain import explain
+from simulator.views.haps import BEACON, roles
 from simulator.views.sheets import as_html
 from simulator.views.style import Drawing, rendered, spans_decades
 from simulator.views.timeline import MOST_MARKS, Timeline, extremes
@@ -105,7 +106,9 @@ def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
     browned, capacitance_f = line.brown_outs(), hardware_of(run.manifest).capacitance_f
     return {
         "users": network.user_ids,
-        "haps": network.hap_ids,
+        "haps": [
+            hap + " (beacon)" * (role == BEACON) for hap, role in zip(network.hap_ids, roles(network), strict=True)
+        ],
         "picked": leading(run.violations).user if violations else bottleneck or network.user_ids[0],
         "axis": line.axis,
         "end_s": line.end_s,
@@ -114,7 +117,7 @@ def _chart_data(run: Run, bottleneck: str | None) -> dict[str, Any]:
         "capacitance_f": farads.tolist() if (farads := np.full(len(network.cell), capacitance_f)).all() else None,
         "floor_j": min(peaks_j, default=1e-9) / 100,
         "traces": [traces.get(user) for user in network.user_ids],
-        "bars": _columns(line.bars(), ("user", "cell", "start_s", "end_s", "power_w", "delivered")),
+        "bars": _columns(line.bars(), ("user", "cell", "row", "height", "start_s", "end_s", "power_w", "delivered")),
         "marks": _columns(
             sent.iloc[kept], ("user", "slot", "start_s", "duration_s", "sinr_db", "energy_margin_j", "delivered")
         ),

@@ -6,6 +6,7 @@ stretch of time to zoom in on.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,8 +20,9 @@ from simulator.storage.run import Run
 from simulator.storage.run_manifest import deadline_of, hardware_of
 from simulator.views import style
 from simulator.views.explain import explain
+from simulator.views.haps import BEACON, roles
 from simulator.views.style import CHARGING, COLOURS, QUIET, TROUBLE, literal
-from simulator.views.timeline import MOST_MARKS, Timeline, extremes
+from simulator.views.timeline import BAR, MOST_MARKS, Timeline, extremes
 
 Window = tuple[float, float] | None
 
@@ -87,17 +89,21 @@ def battery(
 
 
 def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Window = None) -> Axes:
-    """The schedule by the HAP that listens. Colour is transmit power, and failed transmissions are red."""
+    """The schedule by the HAP that listens. Colour is transmit power, and failed transmissions are red.
+
+    Users whom a HAP decodes at once share its row.
+    """
     ax, line = style.axes(ax), Timeline(run, axis, window_s)
     bars, haps = line.bars(), run.network.hap_ids
-    left, right, row = line.place(bars["start_s"]), line.place(bars["end_s"]), bars["cell"].to_numpy(float)
-    corners = np.stack([[left, row - 0.42], [left, row + 0.42], [right, row + 0.42], [right, row - 0.42]]).transpose(
-        2, 0, 1
-    )
+    left, right, row = line.place(bars["start_s"]), line.place(bars["end_s"]), bars["row"].to_numpy(float)
+    height = bars["height"].to_numpy(float)
+    top, bottom = row - BAR / 2 * height, row + BAR / 2 * height
+    corners = np.stack([[left, top], [left, bottom], [right, bottom], [right, top]]).transpose(2, 0, 1)
     good, power_dbm = bars["delivered"].to_numpy(bool), 10 * np.log10(bars["power_w"].to_numpy(float)) + 30
     shades = Normalize(power_dbm.min(initial=0.0) - 1, power_dbm.max() if len(bars) else 1.0)
     boxes = PolyCollection(list(corners[good]), array=power_dbm[good], cmap="viridis", norm=shades)
-    boxes.set(edgecolor="white" if len(bars) < 400 and line.axis == "slot" else "face", linewidth=0.3)
+    parted = len(bars) < 400 and (line.axis == "slot" or bool((height < 1).any()))
+    boxes.set(edgecolor="white" if parted else "face", linewidth=0.3)
     ax.add_collection(boxes)
     if not good.all():
         ax.add_collection(PolyCollection(list(corners[~good]), color=TROUBLE, linewidth=0.5, label="failed"))
@@ -111,9 +117,11 @@ def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Win
             label=None if i else "HAP dark",
         )
     _shade_charging(ax, line)
+    _mark_new_beams(ax, line)
     style.colour_bar(ax, boxes, "power (dBm)")
     ticks = range(0, len(haps), len(haps) // 16 + 1)
-    ax.set_yticks(ticks, [literal(haps[k]) for k in ticks])
+    beacon = [" (beacon)" * (role == BEACON) for role in roles(run.network)]
+    ax.set_yticks(ticks, [literal(haps[k]) + beacon[k] for k in ticks])
     ax.set(ylim=(len(haps) - 0.5, -0.5), ylabel="cell")
     _finish(ax, line)
     if len(haps) <= 16:
@@ -121,8 +129,9 @@ def gantt(run: Run, ax: Axes | None = None, *, axis: str = "auto", window_s: Win
         whole = np.ptp(line.spread([line.start_s, line.end_s]))
         begins, ends = line.spread(bars["start_s"]), line.spread(bars["end_s"])
         room_pt = (ends - begins) / whole * ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
+        lane_pt = height * BAR / len(haps) * ax.get_position().height * ax.figure.bbox.height * 72 / ax.figure.dpi
         for i, user in enumerate(bars["user"]):
-            if user and room_pt[i] > 0.72 * size_pt * len(user):
+            if user and room_pt[i] > 0.72 * size_pt * len(user) and (height[i] == 1 or lane_pt[i] > size_pt):
                 x = (begins[i] + ends[i]) / 2
                 colour = "black" if good[i] and shades(power_dbm[i]) > 0.6 else "white"
                 x = math.exp(x) if line.axis == "log" else x
@@ -224,6 +233,21 @@ def _per_slot(run: Run, ax: Axes, column: str, window_s: Window) -> Axes:
 def _shade_charging(ax: Axes, line: Timeline) -> None:
     for i, span_s in enumerate(line.charging()):
         ax.axvspan(*line.place(span_s), color=CHARGING, linewidth=0, zorder=0, label=None if i else "HAPs radiate")
+
+
+def _mark_new_beams(ax: Axes, line: Timeline) -> None:
+    """A mark above the chart wherever beams start, unless they are too many to tell apart."""
+    starts_s = np.unique(line.run.beams["start_s"])
+    if 0 < len(starts_s := starts_s[(starts_s > line.start_s) & (starts_s < line.end_s)]) <= 100:
+        look: dict[str, Any] = {"color": "black", "markersize": 2.5, "markeredgewidth": 0, "clip_on": False}
+        ax.plot(
+            line.place(starts_s),
+            np.ones(len(starts_s)),
+            "v",
+            transform=ax.get_xaxis_transform(),
+            label="new beams",
+            **look,
+        )
 
 
 def _shade_outages(ax: Axes, line: Timeline) -> None:

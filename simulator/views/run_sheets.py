@@ -11,6 +11,7 @@ from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
 from simulator.views import summary
 from simulator.views.explain import Explanation, explain
+from simulator.views.radiation import intake_of
 from simulator.views.sheets import MOST_ROWS, Format, Sheet, in_unit, percent, records, sheet
 
 _SECONDS, _JOULES, _WATTS = in_unit("s"), summary.joules, in_unit("W")
@@ -49,7 +50,7 @@ def slots_sheet(why: Explanation, most: int | None) -> Sheet:
 def users_sheet(run: Run, most: int | None) -> Sheet:
     count = len(run.users)
     gains_db = list(map(decibels, run.network.own_gain.tolist()))
-    users = run.users.assign(gain_db=gains_db[:count], harvest_w=run.network.harvest_w[:count])
+    users = run.users.assign(gain_db=gains_db[:count])
     columns: dict[str, tuple[str, Format]] = {"user": ("user", str), "HAP": ("hap", str)}
     if not run.manifest["ideal"]:
         return sheet("Users", users, columns | _METRICS | {name: _LEDGER[name] for name in ("spilled", "final")}, most)
@@ -57,8 +58,10 @@ def users_sheet(run: Run, most: int | None) -> Sheet:
     state |= {
         user: f"slot {slot}" for user, slot in run.transmissions[["user", "slot"]].to_numpy() if user not in state
     }
-    columns |= {"uplink": ("gain_db", _DECIBELS), "harvest": ("harvest_w", _WATTS), "served": ("state", str)}
-    users = users.assign(state=[state.get(user, "-") for user in users["user"]])
+    intake = intake_of(run)
+    harvest = "mean harvest" if intake.beamed else "harvest"
+    columns |= {"uplink": ("gain_db", _DECIBELS), harvest: ("harvest_w", _WATTS), "served": ("state", str)}
+    users = users.assign(harvest_w=intake.harvest_w[:count], state=[state.get(user, "-") for user in users["user"]])
     return sheet("Users", users, columns | {name: _LEDGER[name] for name in ("spent", "final")}, most)
 
 
@@ -115,9 +118,13 @@ def user_page(run: Run, user: str, every: bool) -> Iterator[str | Sheet]:
     capacity = "no limit" if np.isinf(network.capacity_j[n]) else show(network.capacity_j[n], "J")
     cell = network.hap_ids[network.cell[n]]
     yield f"{user} in cell {cell}: {network.demand_bits[n]:g} bits a frame, capacity {capacity}"
+    intake = intake_of(run)
     yield (
-        f"uplink {decibels(network.own_gain[n]):z.1f} dB, receives {decibels(network.received_w[n]) + 30:z.1f} dBm, "
-        f"harvests {show(network.harvest_w[n], 'W')}" + (" (first frame)" if run.summary["frames"] > 1 else "")
+        f"uplink {decibels(network.own_gain[n]):z.1f} dB"
+        + f" over {network.antennas} antennas" * (network.antennas > 1)
+        + f", receives {decibels(intake.received_w[n]) + 30:z.1f} dBm, harvests {show(intake.harvest_w[n], 'W')}"
+        + f" on average under the beams, and {show(network.harvest_w[n], 'W')} without" * intake.beamed
+        + " (first frame)" * (run.summary["frames"] > 1)
     )
     timeline = _timeline(run, user)
     columns = {"time": ("time_s", lambda t: show(t, "s", 7)), "battery": ("energy_j", _JOULES)}

@@ -11,6 +11,7 @@ from simulator.base.units import decibels, show
 from simulator.model.conditions import Control, Frames
 from simulator.model.hardware import Hardware
 from simulator.storage.run_manifest import duplex_of
+from simulator.views.haps import hap_facts, size_text
 from simulator.views.verdict import verdict_data, verdict_facts, violation_facts
 
 if TYPE_CHECKING:
@@ -50,8 +51,7 @@ def aligned(heading: str, facts: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def title(target: str, network: "Network", scheduler: str, rate: str, seed: int) -> str:
-    size = f"{counted(len(network.user_ids), 'user')} in {counted(len(network.hap_ids), 'cell')}"
-    return f"{target}: {size}, {scheduler}, {rate} rate, seed {seed}"
+    return f"{target}: {size_text(network)}, {scheduler}, {rate} rate, seed {seed}"
 
 
 def run_title(run: "Run") -> str:
@@ -97,7 +97,10 @@ def unserved_facts(rows: Sequence[Mapping[str, Any]], total: int) -> Facts:
 
 
 def run_facts(run: "Run") -> Facts:
+    from simulator.storage.run import has_beams
+
     s = run.summary
+    yield from hap_facts(run.network, has_beams(run))
     if s["frames"] <= 1:
         yield from length_facts(run.length_s, s["slots"], run.manifest["bound"])
     else:
@@ -191,7 +194,8 @@ def run_data(run: "Run") -> dict[str, Any]:
 def plan_lines(
     target: str, job: "Job", schedule: "Schedule", bound: Any, replayed: "Run", written: list[str]
 ) -> list[str]:
-    facts = list(length_facts(schedule.length_s, schedule.slot_count, bound))
+    facts = list(hap_facts(job.network, bool(schedule.beams)))
+    facts += length_facts(schedule.length_s, schedule.slot_count, bound)
     facts += unserved_facts([row._asdict() for row in schedule.unserved], len(schedule.unserved))
     facts = _with_verdict(replayed, facts, False) + [("written", path) for path in written]
     return aligned(title(target, job.network, job.choice.name, job.rate, job.seed), facts)

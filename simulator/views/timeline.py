@@ -13,6 +13,8 @@ from simulator.storage.run import Run
 
 AXES = ("auto", "time", "log", "slot")
 MOST_MARKS = 2000
+# The share of its row that a cell's bars fill.
+BAR = 0.84
 _MOST_SLOTS_BY_DEFAULT = 400
 
 
@@ -25,6 +27,25 @@ def extremes(x: ArrayLike, y: ArrayLike, buckets: int) -> NDArray[np.intp]:
     order = np.lexsort((y, bucket))
     edges = np.flatnonzero(np.diff(bucket[order]))
     return np.unique([0, len(x) - 1, order[0], order[-1], *order[edges], *order[edges + 1]])
+
+
+def _in_lanes(bars: pd.DataFrame) -> pd.DataFrame:
+    """Split a cell's row among each group of bars that overlap. The first to be decoded is on top."""
+    cell, start_s = bars["cell"].to_numpy(), bars["start_s"].to_numpy()
+    # Typed times overlap by their rounding.
+    end_s = start_s + 0.99 * bars["duration_s"].to_numpy()
+    lane, group, counts = np.zeros(len(bars), int), np.zeros(len(bars), int), list[int]()
+    free_s: list[float] = []
+    last = -1
+    for i in np.lexsort((np.asarray(bars.get("order", lane)), start_s, cell)).tolist():
+        if cell[i] != last or start_s[i] >= max(free_s):
+            free_s, last = [], cell[i]
+            counts.append(0)
+        lane[i] = place = next((n for n, time_s in enumerate(free_s) if time_s <= start_s[i]), len(free_s))
+        free_s[place : place + 1] = [end_s[i]]
+        group[i], counts[-1] = len(counts) - 1, len(free_s)
+    height = 1 / np.array(counts, float)[group]
+    return bars.assign(row=cell + BAR * ((lane + 0.5) * height - 0.5), height=height)
 
 
 class Timeline:
@@ -95,16 +116,19 @@ class Timeline:
         return all_s[kept], all_j[kept]
 
     def bars(self, most: int = 5000) -> pd.DataFrame:
-        """Transmissions with `cell` and `end_s`. Beyond `most`, neighbours merge, but failed with failed only."""
+        """Transmissions with `cell` and `end_s`, and the `row` and `height` at which to draw each, in cells.
+
+        Users whom a HAP decodes at once share its row. Beyond `most`, neighbours merge, but failed with failed only.
+        """
         network = self.run.network
         sent = self.within(self.run.transmissions)
         cell = sent["hap"].map({hap: k for k, hap in enumerate(network.hap_ids)}).astype(int)
-        sent = sent.assign(cell=cell, end_s=sent["start_s"] + sent["duration_s"])
+        sent = sent.assign(cell=cell, end_s=sent["start_s"] + sent["duration_s"], row=cell, height=1.0)
         if len(sent) <= most:
-            return sent
+            return sent if network.radio.receiver == "mrc" else _in_lanes(sent)
         places = self.spread(sent["start_s"])
         bucket = ((places - places.min()) / (np.ptp(places) or 1.0) * max(most // len(network.hap_ids), 50)).astype(int)
-        how: dict[str, Any] = {"start_s": "min", "end_s": "max", "power_w": "max"}
+        how: dict[str, Any] = {"start_s": "min", "end_s": "max", "power_w": "max", "row": "min", "height": "min"}
         return sent.groupby(["cell", "delivered", bucket]).agg(how).reset_index(["cell", "delivered"]).assign(user="")
 
     def outages(self) -> list[tuple[int, float, float]]:
@@ -118,7 +142,7 @@ class Timeline:
             spans += [(cell, start_s, end_s) for start_s, end_s in zip(times_s[::2], times_s[1::2], strict=False)]
         return spans
 
-    def charging(self, most: int = 500) -> list[tuple[float, float]]:
+    def charging(self, most: int | None = 500) -> list[tuple[float, float]]:
         """In a run with pauses, the longest of the stretches in which the HAPs radiate."""
         if not self.run.summary["paused_s"]:
             return []

@@ -86,7 +86,7 @@
 
   function schedule(name) {
     const colour = (row) => (!row.delivered ? TROUBLE : row.user === name ? PICKED : BLUE);
-    const edge = (row) => (bySlot() && bars.length < 400 ? "white" : colour(row));
+    const edge = (row) => ((bySlot() || row.height < 1) && bars.length < 400 ? "white" : colour(row));
     const dots = (yaxis, y, describe) => ({
       x: marks.map((row) => place(row.start_s) / 2 + place(row.start_s + row.duration_s) / 2),
       y: marks.map(y),
@@ -103,8 +103,8 @@
         orientation: "h",
         base: bars.map((row) => place(row.start_s)),
         x: bars.map((row) => place(row.end_s) - place(row.start_s)),
-        y: bars.map((row) => row.cell),
-        width: 0.8,
+        y: bars.map((row) => row.row),
+        width: bars.map((row) => 0.8 * row.height),
         text: bars.length < 400 ? bars.map((row) => text(row.user)) : undefined,
         textposition: "inside",
         insidetextanchor: "middle",
