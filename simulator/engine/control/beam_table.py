@@ -1,5 +1,6 @@
 """A table of beams as the turns that the HAPs take."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,8 +11,8 @@ from simulator.model.beams import Beams, Turn
 from simulator.model.downlink import Aim
 from simulator.model.network import Network
 
-# A beam comes on this many last digits early, since a replay may start a sender that much early too.
-_LEAD_DIGITS = 8
+# A switch comes this many last digits late. As in the run that wrote it, what ends at that instant then ends first.
+_LAG_DIGITS = 4
 
 
 def turns_of(beams: Beams, network: Network, until_s: float, tolerance: float) -> Iterator[Turn]:
@@ -34,8 +35,9 @@ def _swept(beams: Beams, hap: np.typing.NDArray[np.int64], until_s: float, toler
     edges_s = np.concatenate([beams.start_s, beams.start_s + beams.duration_s])
     order = edges_s.argsort(kind="stable")
     edges_s = edges_s[order]
-    slack_s = 4 * np.spacing(edges_s) + tolerance * np.tile(beams.duration_s, 2)[order]
-    firsts = np.flatnonzero(np.append(True, np.diff(edges_s) > np.minimum(slack_s[1:], slack_s[:-1])))
+    firsts = np.flatnonzero(np.append(True, np.diff(edges_s) > 2 * np.spacing(edges_s[1:])))
+    slack_s = tolerance * np.minimum.reduceat(np.tile(beams.duration_s, 2)[order], firsts)
+    firsts = firsts[np.append(True, np.diff(edges_s[firsts]) > np.minimum(slack_s[1:], slack_s[:-1]))]
     named, silence = np.unique(hap), np.zeros(beams.weights.shape[1], complex)
 
     def aim(on: list[int]) -> Aim:
@@ -52,5 +54,14 @@ def _swept(beams: Beams, hap: np.typing.NDArray[np.int64], until_s: float, toler
         for edge in edges.tolist():
             on ^= {edge % len(beams)}
         if on or time_s < until_s * (1 - 1e-15) or time_s < edges_s[firsts[-1]]:
-            yield Turn(max(time_s - _LEAD_DIGITS * float(np.spacing(time_s)), 0.0), aim(sorted(on)))
-    yield Turn(max(float(edges_s[-1]), until_s) * (1 + 1e-15), None)
+            yield Turn(_lagged_s(time_s), aim(sorted(on)))
+    yield Turn(_lagged_s(max(float(edges_s[-1]), until_s)), None)
+
+
+def due_by_s(start_s: float) -> float:
+    """The turns up to this time are those that must have begun when a sender starts at `start_s`."""
+    return _lagged_s(_lagged_s(start_s))
+
+
+def _lagged_s(time_s: float) -> float:
+    return time_s + _LAG_DIGITS * math.ulp(time_s) if time_s else 0.0

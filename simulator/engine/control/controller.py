@@ -24,6 +24,9 @@ from simulator.scheduling.state import State
 Steps = Generator[simpy.Event, None, None]
 Deciding = Generator[simpy.Event, None, Slot | Wait | None]
 
+# Beams turn a user without hysteresis on at once. They still hold for 2⁻⁴⁰ of the time so far, so a table shows them.
+_LEAST_HOLD_BITS = 40
+
 
 class Controller(ABC):
     """The cycle of frames. A subclass says what is sent in each."""
@@ -33,9 +36,10 @@ class Controller(ABC):
         self._reckoning = Reckoning(world, live)
         self._pausing: simpy.Process | None = None
         self._resting = False
+        self._also_awaited: set[int] = set()
         world.haps.on_switch.append(self._reconsider)
         world.source.on_change.append(lambda: None if self._resting else self._reconsider())
-        world.brown_outs.on_recovery.append(lambda n: self._reconsider() if n in self._reckoning.awaited else None)
+        world.brown_outs.on_recovery.append(self._recovered)
 
     def run(self, frame_done: Callable[[], None]) -> Steps:
         world, clock = self._world, self._clock
@@ -73,6 +77,10 @@ class Controller(ABC):
             return True
         self._pausing = None
         return False
+
+    def _recovered(self, user: int) -> None:
+        if user in self._reckoning.awaited or user in self._also_awaited:
+            self._reconsider()
 
     def _reconsider(self) -> None:
         if self._pausing is not None:
@@ -117,16 +125,30 @@ class SchedulingController(Controller):
                     return
             elif more := set(world.traffic.owing) - turn - reckoning.given_up():
                 turn |= more
-            else:
-                hopeful = reckoning.look()
-                if self._steering and (hopeful or any(not world.users[n].on for n in turn)):
-                    self._steering.await_recovery(self._knowledge.estimate, turn, reckoning.awaited)
-                if self._splits or self._steering:
-                    # Parts of a demand, or beams, may serve a user whom the reckoning gave up. Each is awaited once.
-                    waited_for |= {n for n in turn if world.users[n].on}
-                    reckoning.awaited |= {n for n in turn - waited_for if world.users[n].comes_back}
-                if not ((hopeful or reckoning.awaited) and (yield from self._pause())):
-                    return
+            elif not (yield from self._await_news(turn, waited_for)):
+                return
+
+    def _await_news(self, turn: set[int], waited_for: set[int]) -> Generator[simpy.Event, None, bool]:
+        """Nobody can be served now. Wait for a recovery or a change of harvest, and return whether one came."""
+        world, reckoning, steering = self._world, self._reckoning, self._steering
+        # A replay does not wait for users whom only beams bring back, so it would never take another look.
+        hopeful = reckoning.look() if not (steering and reckoning.is_final) else False
+        # Parts of a demand, or beams, may serve a user whom the reckoning gave up. Each is awaited once a frame.
+        waited_for |= {n for n in turn if world.users[n].on}
+        off = turn - waited_for
+        if steering and (hopeful or off):
+            aim = steering.for_recovery(self._knowledge.estimate, turn, reckoning.awaited)
+            off &= steering.brought_back(aim)
+            if hopeful or off:
+                world.beamformer.hold(aim)
+        else:
+            off = {n for n in off if self._splits and world.users[n].comes_back}
+        since, self._also_awaited = self._clock.now, off
+        news = bool(hopeful or off) and (yield from self._pause())
+        self._also_awaited = set()
+        if steering and news and self._clock.now == since:
+            yield self._clock.at(since + max(since >> _LEAST_HOLD_BITS, ticks(1e-18)), CONTROL)
+        return news
 
     def _decide(self, turn: set[int]) -> Deciding:
         world = self._world
@@ -137,9 +159,11 @@ class SchedulingController(Controller):
         self._state = present_state(world, self._knowledge.estimate, present, most_bits=self._turn_bits)
         if not self._steering:
             return (yield from self._ask(self._state))
-        for network in self._steering.networks(self._state):
+        for aim, network in self._steering.options(self._state):
             self._state = present_state(world, network, present, most_bits=self._turn_bits)
             if decision := (yield from self._ask(self._state)):
+                if not isinstance(decision, AimedSlot):
+                    world.beamformer.hold(aim)
                 return decision
         return None
 

@@ -37,6 +37,7 @@ class Reckoning:
         self._unreported: list[tuple[int, int]] = []
         self._obstacles: dict[int, str] = {}
         self._first_look: int | None = None
+        self.is_final = False  # whether its last look found nothing to wait for
 
     def given_up(self) -> set[int]:
         """The users who have failed more often in this frame than they may."""
@@ -46,6 +47,10 @@ class Reckoning:
 
     def look(self) -> bool:
         """Note who could be served alone now, and what stops the others. Returns whether waiting may help."""
+        self.is_final = not self._look()
+        return not self.is_final
+
+    def _look(self) -> bool:
         world, now = self._world, self._world.clock.now
         self.awaited = set()
         owing = sorted(set(world.traffic.owing) - self.settled.keys())

@@ -12,7 +12,7 @@ from simulator.base.arrays import Floats
 from simulator.base.errors import InputError, listed, located
 from simulator.base.units import show
 from simulator.engine.clock import CONTROL, TICK_S, ticks
-from simulator.engine.control.beam_table import turns_of
+from simulator.engine.control.beam_table import due_by_s, turns_of
 from simulator.engine.control.controller import Controller, Steps
 from simulator.engine.nodes.burst import Burst
 from simulator.engine.nodes.user import levels_j
@@ -92,6 +92,8 @@ class ReplayController(Controller):
         level_j = [user.battery.level_j for user in world.users]
         for start, group in _starts(bursts, world.tolerance, world.frame.start, world.conditions.duplex != "full"):
             yield clock.at(start, CONTROL)
+            if self._turns:
+                world.beamformer.catch_up(due_by_s(group[0].start_s))
             world.log.add(clock.now, "slot_start", str(group[0].slot))
             for burst in group:
                 world.users[burst.user].send(burst)

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from simulator.engine.clock import TICK_S
 from simulator.engine.control.present import present_state
 from simulator.engine.world import World
@@ -23,10 +25,10 @@ class Steering:
         self._chosen_for: set[int] = set()
         self._aimed: tuple[Network, Aim | None, Network] | None = None
 
-    def networks(self, state: State) -> Iterator[Network]:
-        """Aim the HAPs, and yield the estimate under those beams. Asking for another says that they serve nobody.
+    def options(self, state: State) -> Iterator[tuple[Aim | None, Network]]:
+        """Beams, and the estimate under them. Asking for the next says that these serve nobody.
 
-        The HAPs then aim at those who are left, and last of all stop steering.
+        The next are aimed at those who are left, and the last do not steer.
         """
         moment, waiting = (state.frame, state.dark), set(state.waiting)
         if isinstance(self._scheduler, Splitter):
@@ -41,13 +43,19 @@ class Steering:
         if self._aim is not None:
             yield self._aiming(state, None)
 
-    def await_recovery(self, estimate: Network, users: Collection[int], awaited: Collection[int]) -> None:
-        """Aim at these users who have bits left, above all at the `awaited`."""
+    def for_recovery(self, estimate: Network, users: Collection[int], awaited: Collection[int]) -> Aim | None:
+        """Beams for these users who have bits left, and above all for the `awaited`."""
         world, self._chosen_at = self._world, None
-        world.beamformer.hold(choice.for_recovery(present_state(world, estimate, sorted(users)), sorted(awaited)))
+        aim = choice.for_recovery(present_state(world, estimate, sorted(users)), sorted(awaited))
         # On a wrong estimate, those beams might never bring them back.
-        if not all(self._will_recover(n) for n in awaited):
-            world.beamformer.hold(None)
+        return aim if set(awaited) <= self.brought_back(aim) else None
+
+    def brought_back(self, aim: Aim | None) -> set[int]:
+        """The users who are off or will be, and who turn on again under these beams."""
+        world, hardware = self._world, self._world.conditions.hardware
+        lit_w = world.charging.income(with_aim(world.network, aim)).lit_w
+        off = np.array([not user.on for user in world.users]) | (lit_w < hardware.idle_drain_w)
+        return set(np.flatnonzero(off & hardware.comes_back(lit_w, world.network.capacity_j)).tolist())
 
     def rest(self, estimate: Network, until: int) -> None:
         """Aim for the wait before the next frame, which starts at that tick."""
@@ -60,14 +68,9 @@ class Steering:
             else:
                 world.beamformer.hold(choice.for_rest(state, duration_s))
 
-    def _will_recover(self, n: int) -> bool:
-        user = self._world.users[n]
-        return user.comes_back and (not user.on or user.lit_w < user.hardware.idle_drain_w)
-
-    def _aiming(self, state: State, aim: Aim | None) -> Network:
+    def _aiming(self, state: State, aim: Aim | None) -> tuple[Aim | None, Network]:
         """The same object for the same estimate and beams, by which a scheduler knows that its plan still holds."""
         self._aim = aim
-        self._world.beamformer.hold(aim)
         if not (self._aimed and self._aimed[0] is state.network and self._aimed[1] is aim):
             self._aimed = state.network, aim, with_aim(state.network, aim)
-        return self._aimed[2]
+        return self._aimed[1:]

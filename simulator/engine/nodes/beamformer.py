@@ -24,18 +24,24 @@ class Beamformer:
         self._network, self._clock, self._log = network, clock, log
         self._radiated: list[Beam] = []
         self._turns: Iterator[Turn] = iter(())
+        self._next: Turn | None = None
+        self._origin = 0
         self._since: int | None = None
 
     def follow(self, turns: Iterable[Turn]) -> None:
         """Take these turns, whose times count from now, in place of any earlier ones. One at time 0 holds at once."""
         self._since = self._since or 0
-        self._turns = ahead = iter(turns)
-        turn = next(ahead, None)
-        while turn and turn.start_s <= 0:
-            self._switch(turn.aim)
-            turn = next(ahead, None)
-        if turn:
-            self._clock.process(self._take_turns(turn, ahead, self._clock.now))
+        self._turns, self._origin = iter(turns), self._clock.now
+        self._next = next(self._turns, None)
+        self.catch_up(0.0)
+        if self._next:
+            self._clock.process(self._take_turns(self._turns))
+
+    def catch_up(self, time_s: float) -> None:
+        """Switch at once to the turns that start by then."""
+        while self._next and self._next.start_s <= time_s:
+            self._switch(self._next.aim)
+            self._next = next(self._turns, None)
 
     def hold(self, aim: Aim | None) -> None:
         self.follow([Turn(0.0, aim)])
@@ -54,13 +60,11 @@ class Beamformer:
             )
             self._since = now
 
-    def _take_turns(self, turn: Turn | None, ahead: Iterator[Turn], origin: int) -> Generator[simpy.Event, None, None]:
-        while turn:
-            yield self._clock.at(origin + ticks(turn.start_s), FAULT)
-            if ahead is not self._turns:
-                return
-            self._switch(turn.aim)
-            turn = next(ahead, None)
+    def _take_turns(self, turns: Iterator[Turn]) -> Generator[simpy.Event, None, None]:
+        while turns is self._turns and (turn := self._next):
+            yield self._clock.at(self._origin + ticks(turn.start_s), FAULT)
+            if turns is self._turns:
+                self.catch_up(turn.start_s)
 
     def _switch(self, aim: Aim | None) -> None:
         if aim is not self.aim:

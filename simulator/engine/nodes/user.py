@@ -131,7 +131,7 @@ class User:
         while True:
             now = clock.now
             self._awake = True
-            if self._crossing == now:
+            if self._crossing == now or (not self.on and self._recovers_about(now)):
                 self._cross_threshold(now)
             else:
                 battery.settle(now)
@@ -148,6 +148,10 @@ class User:
                 yield self._alarm
             except simpy.Interrupt:
                 pass
+
+    def _recovers_about(self, now: int) -> bool:
+        """A replay may switch the beams a few last digits before a recovery that its run waited for."""
+        return self._crossing is not None and self._crossing - now <= now >> 42
 
     def _cross_threshold(self, now: int) -> None:
         """Its battery has reached the level at which it turns off, or on."""
