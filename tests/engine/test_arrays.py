@@ -59,7 +59,7 @@ def test_mmse_keeps_the_noise_beside_interference_a_trillion_times_as_strong():
     # The weak user keeps the half of its power that is orthogonal to the strong one: an SINR of 1, plus 1e-12.
     vectors = np.array([[[np.sqrt(1e-9), np.sqrt(1e-9)]], [[np.sqrt(1e3), 0]]]) @ (AT * np.exp(0.3j))
     network = with_radio(APART.replace(uplink_gain=vectors, battery_j=1), receiver="mmse")
-    with pytest.warns(simulator.InputWarning, match="above 1"):
+    with pytest.warns(simulator.InputWarning, match="more than 1"):
         run = replayed(network, rows(("u0", 0, 1e-3, 1.0), ("u1", 0, 1e-3, 1.0)))
     assert 10 ** (run.transmissions["sinr_db"][0] / 10) == pytest.approx(1, rel=1e-9)
 
