@@ -1,18 +1,22 @@
 """The cycle that a network can keep up for ever."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.api.job import Job, prepare
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Floats, Ints
 from simulator.base.errors import chosen, warn
 from simulator.base.notebook import Shown
 from simulator.base.units import show
+from simulator.model.ambient import income_of
+from simulator.model.beams import Beams, as_table, beams_of
 from simulator.model.cautions import warn_about
 from simulator.model.conditions import OBJECTIVES, UNFORESEEN
-from simulator.model.network import Network
+from simulator.model.network import Network, steers, with_aim
 from simulator.model.schedule import Schedule, Unserved
 from simulator.scheduling.admission import admit, without
 from simulator.scheduling.bounds.certificate import gap_to
@@ -22,6 +26,8 @@ from simulator.scheduling.state import planning_state, with_delay
 if TYPE_CHECKING:
     import pandas as pd
 
+    from simulator.api.harvest import Harvest
+    from simulator.scenario.blueprint import Blueprint
     from simulator.scenario.scenario import Target
     from simulator.scheduling.cycle.solver import Found, Period
 
@@ -42,8 +48,10 @@ class Cycle(Shown):
 
     `battery_j` is the capacity that each user needs, and `start_j` its least level at the period's
     start. `limit_share` says how much of the period is down to each user, and adds up to 1.
-    For the objective "demand" there is `lower_bound_s`, and for "sum" `upper_bound_bps`. Where gains or ambient
-    harvest change, these and `gap` hold only under `bound_condition`, which is otherwise empty.
+    `harvest_w` is each user's mean harvest from all sources, before any drain or overflow.
+    For the objective "demand" there is `lower_bound_s`, for "sum" `upper_bound_bps`, and for "harvest", in which
+    nobody sends, `upper_bound_w`. Where gains or ambient harvest change, these and `gap` hold only under
+    `bound_condition`, which is otherwise empty.
     """
 
     network: Network
@@ -61,6 +69,10 @@ class Cycle(Shown):
     upper_bound_bps: float | None
     schedule: Schedule
     bound_condition: str = ""
+    harvest_w: Floats = field(default_factory=lambda: np.empty(0))
+    upper_bound_w: float | None = None
+    _harvest: "Harvest | None" = None
+    _source: "Blueprint | None" = None
 
     def __repr__(self) -> str:
         return f"<Cycle of {show(self.period_s, 's', 7)} in {self.schedule.slot_count} slots>"
@@ -72,6 +84,8 @@ class Cycle(Shown):
     @property
     def gap(self) -> float:
         """The best cycle is at most 1 + gap times as good."""
+        if self._harvest:
+            return self._harvest.gap
         if not self.weighted_bps:
             return 0.0
         if self.lower_bound_s:
@@ -82,8 +96,17 @@ class Cycle(Shown):
     def users(self) -> "pd.DataFrame":
         import pandas as pd
 
-        columns = ("throughput_bps", "battery_j", "start_j", "limit_share", "short_of_energy")
+        columns = ("throughput_bps", "battery_j", "start_j", "limit_share", "short_of_energy", "harvest_w")
         return pd.DataFrame({"user": self.network.user_ids, **{name: getattr(self, name) for name in columns}})
+
+
+def source_of(cycle: Cycle) -> "Blueprint | None":
+    return cycle._source  # noqa: SLF001
+
+
+def harvest_of(cycle: Cycle) -> "Harvest | None":
+    """The details of a cycle for the objective "harvest"."""
+    return cycle._harvest  # noqa: SLF001
 
 
 def cycle(
@@ -97,6 +120,7 @@ def cycle(
     """The shortest period in which every user delivers its demand on that period's harvest.
 
     With `objective="sum"`, the largest weighted sum throughput, over `frames.period` or else a second.
+    With `objective="harvest"`, nobody sends, and the least mean harvest is as large as the beams can make it.
     If no objective is passed, it is the scenario's `run.objective`.
     """
     job = cycle_job(target, rate, seed, effort)
@@ -116,7 +140,9 @@ def cycle_of(job: Job, objective: str | None = None) -> Cycle:
     from simulator.scheduling.cycle.solver import Solver, whole_period
 
     network, conditions = job.network, job.conditions
-    objective = job.objective if objective is None else chosen("objective", objective, OBJECTIVES)
+    objective = job.objective if objective is None else chosen("objective", objective, (*OBJECTIVES, "harvest"))
+    if objective == "harvest":
+        return _checked(job, _for_harvest(job))
     weight = np.ones(len(network.cell)) if network.weight is None else network.weight
     everybody = None if objective == "demand" else np.ones(len(weight))
     on = np.ones(len(weight), bool)
@@ -134,10 +160,39 @@ def cycle_of(job: Job, objective: str | None = None) -> Cycle:
         found = Solver(state, weight * free.bound_s / period_s, job.effort).best() if delayed and free.layout else free
         period = whole_period(found.layout, period_s) if found.layout else None
         found = replace(found, bound_s=free.bound_s)
-    described = replace(_described(job, objective, found, period, unlike, weight), bound_condition=_condition(job))
+    return _checked(job, _described(job, objective, found, period, unlike, weight))
+
+
+def _checked(job: Job, found: Cycle) -> Cycle:
     # Asked here, so that a bound which its own cycle beats raises before anybody can quote it.
-    _ = described.gap
-    return described
+    _ = found.gap
+    return replace(found, bound_condition=_condition(job), _source=job.source)
+
+
+def _silent(job: Job, objective: str, unserved: tuple[Unserved, ...]) -> Cycle:
+    """A cycle of no length, in which nobody sends."""
+    nothing, harvest_w = np.zeros(len(job.network.cell)), income_of(job.network, job.conditions.ambient).lit_w
+    empty = replace(Schedule.from_arrays([], [], [], [], rate=job.rate), unserved=unserved)
+    figures = 0.0, 0.0, 0.0, nothing, 0.0, nothing, nothing, nothing, nothing > 0
+    return Cycle(job.network, objective, *figures, None, None, empty, harvest_w=harvest_w)
+
+
+def _for_harvest(job: Job) -> Cycle:
+    from simulator.api.harvest import best_harvest
+
+    best = best_harvest(job)
+    silent = _silent(job, "harvest", best.unserved)
+    return replace(
+        silent,
+        period_s=best.period_s,
+        charging_share=1.0,
+        limit_share=best.limit_share,
+        short_of_energy=best.limit_share > 0,
+        schedule=replace(silent.schedule, beams=best.beams),
+        harvest_w=best.harvest_w,
+        upper_bound_w=best.upper_w,
+        _harvest=best,
+    )
 
 
 def _condition(job: Job) -> str:
@@ -153,45 +208,31 @@ def _condition(job: Job) -> str:
 def _described(
     job: Job, objective: str, found: "Found", period: "Period | None", unlike: dict[int, str], weight: Floats
 ) -> Cycle:
-    network, conditions, nothing = job.network, job.conditions, np.zeros(len(weight))
+    network, conditions = job.network, job.conditions
     unserved = tuple(Unserved(network.user_ids[user], why) for user, why in sorted((found.refused | unlike).items()))
     lower_s, upper_bps = (
         (found.bound_s, None) if objective == "demand" else (None, 1 / found.bound_s if period else 0.0)
     )
     if period is None or found.prices is None:
-        empty = replace(Schedule.from_arrays([], [], [], [], rate=job.rate), unserved=unserved)
-        return Cycle(
-            network,
-            objective,
-            0.0,
-            0.0,
-            0.0,
-            nothing,
-            0.0,
-            nothing,
-            nothing,
-            nothing,
-            nothing > 0,
-            lower_s,
-            upper_bps,
-            empty,
-        )
+        return replace(_silent(job, objective, unserved), lower_bound_s=lower_s, upper_bound_bps=upper_bps)
     layout, modes, period_s = period.layout, period.layout.modes, period.period_s
-    slot, hap = np.nonzero(modes.user >= 0)
-    user = modes.user[slot, hap]
+    slot, seat = np.nonzero(modes.user >= 0)
+    user, hap = modes.user[slot, seat], modes.hap[slot, seat]
     starts_s = np.cumsum(np.column_stack([period.gaps_s, np.append(0.0, layout.length_s[:-1])])[:, ::-1])[1::2]
     schedule = Schedule.from_arrays(
         [network.user_ids[n] for n in user],
         starts_s[slot],
-        layout.duration_s[slot, hap],
-        modes.power_w[slot, hap],
+        layout.duration_s[slot, seat],
+        modes.power_w[slot, seat],
         slot=slot,
         rate=job.rate,
-        rate_bps=modes.rate_bps[slot, hap] if job.rate == "table" else None,
+        rate_bps=modes.rate_bps[slot, seat] if job.rate == "table" else None,
         radiate=modes.radiate[slot] if conditions.duplex != "full" else None,
         hap=[network.hap_ids[k] for k in hap] if conditions.roaming else None,
+        order=_orders(slot, hap, modes.order[slot, seat]) if layout.problem.cancels else None,
+        beams=_beams(network, period, starts_s) if steers(network) else None,
     )
-    throughput_bps = np.bincount(user, layout.payload_bits[slot, hap], len(weight)) / period_s
+    throughput_bps = np.bincount(user, layout.payload_bits[slot, seat], len(weight)) / period_s
     hardware, takes_part = conditions.hardware, np.isin(np.arange(len(weight)), layout.goal.users)
     usable = hardware.amplifier_efficiency * (1 - conditions.control.energy_margin)
     # With a little in hand, since a battery that touches its reserve browns out.
@@ -215,4 +256,50 @@ def _described(
         lower_s,
         upper_bps,
         replace(schedule, unserved=unserved),
+        harvest_w=_mean_harvest_w(job, period),
     )
+
+
+def _orders(slot: Ints, hap: Ints, order: Ints) -> Ints:
+    """Each row's place, from 0, among those that its HAP decodes in its slot."""
+    rows, places = np.lexsort((order, hap, slot)), np.empty(len(slot), np.int64)
+    group = (slot * (hap.max() + 1) + hap)[rows]
+    places[rows] = np.arange(len(rows)) - group.searchsorted(group)
+    return places
+
+
+def _beams(network: Network, period: "Period", starts_s: Floats) -> Beams | None:
+    """One period's beams, for slots that start at these times. In a pause, they stay as they were."""
+    layout, pieces = period.layout, period.pieces
+    ends_s = np.append(0.0, starts_s + layout.length_s)
+    from_s = np.where(pieces.in_gap, ends_s[pieces.slot], starts_s[pieces.slot]) + pieces.offset_s
+    lit = (pieces.aim >= 0) & (pieces.duration_s > 0)
+    turns = np.flatnonzero(np.diff(pieces.aim[lit], prepend=-1))
+    # On a grid of the period's last digit, each turn ends exactly where the next starts.
+    tick_s = math.ulp(ends_s[-1])
+    edges_s = [0.0, *(np.round(from_s[lit][turns[1:]] / tick_s) * tick_s).tolist(), float(ends_s[-1])]
+    aims = [layout.lighting.aims[index] for index in pieces.aim[lit][turns]] if layout.lighting else []
+    return as_table(
+        [
+            beam
+            for aim, (start_s, end_s) in zip(aims or [None], pairwise(edges_s), strict=True)
+            for beam in beams_of(aim, start_s, end_s - start_s, network.hap_ids, network.radiated_w, network.antennas)
+        ]
+    )
+
+
+def _mean_harvest_w(job: Job, period: "Period") -> Floats:
+    layout, pieces, modes = period.layout, period.pieces, period.layout.modes
+    plain = income_of(job.network, job.conditions.ambient)
+    harvest_j = np.zeros(len(plain.lit_w))
+    radiates = pieces.in_gap | modes.radiate[pieces.slot]
+    # A pause is −2, beside −1 for HAPs that do not steer.
+    for index in np.unique(aims := np.where(radiates, pieces.aim, -2)).tolist():
+        income_w, own = plain.paused_w if index == -2 else plain.lit_w, pieces.picked(aims == index)
+        if layout.lighting and index >= 0:
+            income_w = income_of(with_aim(job.network, layout.lighting.aims[index]), job.conditions.ambient).lit_w
+        harvest_j += income_w * own.duration_s.sum()
+        if not job.conditions.hardware.harvests_while_sending:
+            user, on_s = layout.on_air(own)[1::2]
+            harvest_j -= (income_w - plain.dc_w) * np.bincount(user, on_s, len(harvest_j))
+    return harvest_j / period.period_s

@@ -14,7 +14,8 @@ def cycle(
         str,
         typer.Option(
             metavar="O",
-            help="demand, for the shortest period, or sum, for the most weighted throughput; run.objective if unset.",
+            help="demand, for the shortest period; sum, for the most weighted throughput; or harvest, for the largest "
+            "least harvest. run.objective if unset.",
             show_default=False,
         ),
     ] = "demand",
@@ -24,6 +25,7 @@ def cycle(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write one period's schedule, as .csv or .mat.")
     ] = None,
+    beams_out: options.BeamsOut = None,
     effort: options.Effort = None,
     every: options.Every = False,
     force: options.Force = False,
@@ -41,9 +43,8 @@ def cycle(
     job = cycle_job(load_scenario(target, options.assignments(set_, effort=effort)), rate, seed, None)
     warn_about(job.network)
     found = cycle_of(job, objective if options.was_given(context, "objective") else None)
-    if out:
-        save_schedule(found.schedule, out, overwrite=force)
+    written = save_schedule(found.schedule, out, overwrite=force, beams_out=beams_out)
     return Answer(
-        lambda: for_terminal(cycle_sheets.overview(target, job, found, every, out)),
+        lambda: for_terminal(cycle_sheets.overview(target, job, found, every, written)),
         lambda: cycle_sheets.data(job, found),
     )

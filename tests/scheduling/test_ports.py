@@ -12,10 +12,10 @@ import simulator
 from benchmarks.families import fresh
 from simulator.model.conditions import Conditions
 from simulator.model.network import receiver_of
-from simulator.scheduling.cycle.master import Prices
+from simulator.scheduling.cycle.posing import pose
 from simulator.scheduling.cycle.powers import new_senders
 from simulator.scheduling.cycle.pricing import climb_continuous, climb_discrete, new_listeners
-from simulator.scheduling.cycle.problem import no_modes, pose
+from simulator.scheduling.cycle.problem import Prices, no_modes
 from simulator.scheduling.state import part_of, planning_state
 from tests.receivers import filtered
 from tests.support import CYCLES, LEVELS, ON_TIME, SCHEDULERS, TABLED

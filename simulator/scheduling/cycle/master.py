@@ -8,16 +8,20 @@ Its variables are the time τ_m in each mode, and the times T_0 in which the HAP
     time:     T_r ≥ Σ τ_m over the modes of one timeline with radiate = r       for each timeline and r
 
 Putting the harvest on T keeps the modes' columns sparse. With one *timeline*, all modes take turns. With one for each
-HAP, its senders go on beside the others', as if nobody interfered.
+HAP or each user, its senders go on beside the others', as if nobody interfered.
+
+Where the HAPs steer, T_1 is split into turns, each of which is a column with its aim's harvest. A mode that has its
+own aim brings its harvest and its time with it, and takes no part of T_1.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import highspy
 import numpy as np
 
 from simulator.base.arrays import Floats, Ints
-from simulator.scheduling.cycle.problem import RADIATING, Goal, Modes, Problem, joined, no_modes
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING, Goal, Modes, Prices, Problem, joined, no_modes
+from simulator.scheduling.cycle.steering import Steering
 from simulator.scheduling.highs import checked, new_lp, solved
 
 # Multiplies the cost, so that HiGHS's least tolerance still tells close powers apart.
@@ -26,70 +30,101 @@ _COST = 1e3
 _FIRST_MODE = 2
 
 
-class Prices(NamedTuple):
-    """The LP's duals, in seconds of period."""
-
-    bit: Floats  # (N,): μ, for each bit that a user sends
-    joule: Floats  # (N,): λ, for each joule that it spends
-    time: Floats  # (2, timelines): for each second of a mode
-
-
 class Master:
-    """`unit_s` is about the period. It is the LP's unit of time, and a user's harvest in it is its unit of energy."""
+    """`unit_s` is about the period. It is the LP's unit of time, and a user's harvest in it is its unit of energy.
 
-    def __init__(self, problem: Problem, goal: Goal, timelines: int, unit_s: float, tolerance: float) -> None:
-        self._problem, self._goal, self._timelines, self._unit_s = problem, goal, timelines, unit_s
-        self.modes = no_modes(0, problem.haps, True)
+    `apart` is the field of `Modes` that gives each mode its timeline, "hap" or "user". With None, there is one.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        goal: Goal,
+        steering: Steering | None,
+        apart: str | None,
+        unit_s: float,
+        tolerance: float,
+    ) -> None:
+        timelines = {None: 1, "hap": problem.haps, "user": len(goal.row)}[apart]
+        self._problem, self.goal, self._steering, self._apart = problem, goal, steering, apart
+        self._timelines, self._unit_s = timelines, unit_s
+        self.modes = no_modes(0, problem.seats, True)
         self._scale_s = np.empty(0)
         self.iterations = 0
         users = goal.users
-        self._energy_row = np.zeros(len(goal.row), np.int64)
-        self._energy_row[users] = goal.row.max() + 1 + np.arange(len(users))
-        self._first_time_row = int(self._energy_row.max()) + 1
+        self.energy_row = np.zeros(len(goal.row), np.int64)
+        self.energy_row[users] = goal.row.max() + 1 + np.arange(len(users))
+        self._first_time_row = int(self.energy_row.max()) + 1
         self._lp = lp = new_lp(
             {"presolve": "off", "solver": "simplex", "simplex_strategy": 4, "small_matrix_value": 1e-12}
             | dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), tolerance)
         )
-        lower = (np.arange(self._first_time_row + 2 * timelines) <= goal.row.max()).astype(float)
+        # What each row must reach.
+        self.lower = lower = (np.arange(self._first_time_row + 2 * timelines) <= goal.row.max()).astype(float)
         checked(lp.addRows(len(lower), lower, np.full(len(lower), highspy.kHighsInf), 0, [], [], []), "add the rows")
-        for radiate in (0, 1):
-            rows = np.append(self._energy_row[users], self._first_time_row + radiate * timelines + np.arange(timelines))
-            values = np.append(problem.idle_w[radiate, users] / problem.idle_w[RADIATING, users], np.ones(timelines))
-            checked(
-                lp.addCol(_COST, 0.0, highspy.kHighsInf, len(rows), rows.astype(np.int32), values),
-                "add the HAPs' times",
-            )
+        for radiate in (PAUSED, RADIATING):
+            rows, values = self.time_column(radiate, problem.idle_w[radiate])
+            most = 0.0 if radiate and steering else highspy.kHighsInf
+            checked(lp.addCol(_COST, 0.0, most, len(rows), rows.astype(np.int32), values), "add the HAPs' times")
 
-    def add(self, modes: Modes) -> None:
-        problem, goal = self._problem, self._goal
-        column, hap = np.nonzero(modes.user >= 0)
-        user, radiate, count = modes.user[column, hap], modes.radiate.astype(int), len(modes.radiate)
-        served = goal.share_per_bit[user] * modes.rate_bps[column, hap]
-        spent = (modes.power_w[column, hap] + problem.extra_w[radiate[column], user]) / (
-            problem.idle_w[RADIATING, user] * self._unit_s
+    def time_column(self, radiate: int, idle_w: Floats) -> tuple[Ints, Floats]:
+        """The rows and values of T_0 or T_1, at these net rates."""
+        users, time_rows = (
+            self.goal.users,
+            self._first_time_row + radiate * self._timelines + np.arange(self._timelines),
         )
+        values = np.append(idle_w[users] / self._problem.idle_w[RADIATING, users], np.ones(self._timelines))
+        return np.append(self.energy_row[users], time_rows), values
+
+    def matrix(self, modes: Modes) -> tuple[Ints, Ints, Floats, Floats]:
+        """The modes' columns, rows and values, sorted by column; and each column's unit of time."""
+        columns, rows, values = map(np.concatenate, zip(*self._entries(modes), strict=True))
         # A column's unit of time makes its largest entry 1.
-        largest = np.full(count, 1 / self._unit_s)
-        np.maximum.at(largest, column, np.maximum(served, np.abs(spent)))
-        time_row = (
-            self._first_time_row + radiate * self._timelines + (modes.user.argmax(axis=1) if self._timelines > 1 else 0)
-        )
-        columns = np.concatenate([column, column, np.arange(count)])
-        rows = np.concatenate([goal.row[user], self._energy_row[user], time_row])
-        values = np.concatenate([served, -spent, np.full(count, -1 / self._unit_s)]) / largest[columns]
+        largest = np.full(len(modes.aim), 1 / self._unit_s)
+        np.maximum.at(largest, columns, np.abs(values))
         # Several senders may share the one row of a weighted sum, so entries are summed by column and row.
         entries, index = np.unique(columns << 32 | rows, return_inverse=True)
-        starts = entries.searchsorted(np.arange(count) << 32).astype(np.int32)
-        bounds = np.zeros(count), np.full(count, highspy.kHighsInf)
-        rows = (entries & 0xFFFFFFFF).astype(np.int32)
-        checked(
-            self._lp.addCols(count, np.zeros(count), *bounds, len(entries), starts, rows, np.bincount(index, values)),
-            "add a mode",
+        return (
+            entries >> 32,
+            entries & 0xFFFFFFFF,
+            np.asarray(np.bincount(index, values / largest[columns]), float),
+            1 / largest,
         )
-        self.modes, self._scale_s = joined([self.modes, modes]), np.append(self._scale_s, 1 / largest)
 
-    def keep(self, wanted: np.typing.NDArray[np.bool_]) -> None:
-        """Drop the other modes' columns."""
+    def add(self, modes: Modes) -> None:
+        (columns, rows, values, scale_s), count = self.matrix(modes), len(modes.aim)
+        costs, bounds = (modes.aim >= 0) * _COST * scale_s / self._unit_s, (np.zeros(count), np.full(count, np.inf))
+        starts = columns.searchsorted(np.arange(count)).astype(np.int32)
+        checked(self._lp.addCols(count, costs, *bounds, len(rows), starts, rows.astype(np.int32), values), "add a mode")
+        self.modes, self._scale_s = joined([self.modes, modes]), np.append(self._scale_s, scale_s)
+
+    def _entries(self, modes: Modes) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Columns, rows and values, for a second in each mode."""
+        problem, goal, steering = self._problem, self.goal, self._steering
+        column, seat = np.nonzero(modes.user >= 0)
+        user, radiate = modes.user[column, seat], modes.radiate.astype(int)
+        unit_j, extra_w = problem.idle_w[RADIATING] * self._unit_s, problem.extra_w[radiate[column], user]
+        yield column, goal.row[user], goal.share_per_bit[user] * modes.rate_bps[column, seat]
+        if steering:
+            extra_w = np.where(modes.aim[column] < 0, extra_w, steering.extra_w[modes.aim[column], user])
+        yield column, self.energy_row[user], -(modes.power_w[column, seat] + extra_w) / unit_j[user]
+        plain, timeline = np.flatnonzero(modes.aim < 0), np.zeros(len(radiate), np.int64)
+        if self._apart:
+            timeline[column] = getattr(modes, self._apart)[column, seat]
+        time_row = self._first_time_row + radiate * self._timelines + timeline
+        yield plain, time_row[plain], np.full(len(plain), -1 / self._unit_s)
+        if steering and len(aimed := np.flatnonzero(modes.aim >= 0)):
+            gained = steering.idle_w[modes.aim[aimed, None], goal.users] / unit_j[goal.users]
+            yield aimed.repeat(len(goal.users)), np.tile(self.energy_row[goal.users], len(aimed)), gained.ravel()
+            turns = aimed[~modes.sends[aimed]]
+            rows = (time_row[turns, None] + np.arange(self._timelines)).ravel()
+            yield turns.repeat(self._timelines), rows, np.full(len(rows), 1 / self._unit_s)
+
+    def trim(self) -> None:
+        """Keep the LP small, straight after a solve: drop the unused modes with the largest reduced costs."""
+        if len(self.time_s) <= 5 * len(self.goal.users) + 100:
+            return
+        wanted = (self.time_s > 0) | (self.reduced_cost <= np.quantile(self.reduced_cost, 0.7))
         unwanted: Ints = np.flatnonzero(~wanted)
         checked(self._lp.deleteCols(len(unwanted), (unwanted + _FIRST_MODE).astype(np.int32)), "drop a mode")
         self.modes, self._scale_s = self.modes.picked(wanted), self._scale_s[wanted]
@@ -97,11 +132,12 @@ class Master:
     def reserve(self, idle_s: float) -> None:
         """Let the HAPs radiate for this long with nobody sending."""
         for row in self._first_time_row + self._timelines + np.arange(self._timelines):
-            checked(self._lp.changeRowBounds(int(row), idle_s / self._unit_s, highspy.kHighsInf), "reserve the delays")
+            self.lower[row] = idle_s / self._unit_s
+            checked(self._lp.changeRowBounds(int(row), self.lower[row], highspy.kHighsInf), "reserve the delays")
 
     def add_cost(self, share: Floats) -> None:
         """Make each second of mode m cost `share[m]` seconds more."""
-        costs = _COST * share * self._scale_s / self._unit_s
+        costs = _COST * (share + (self.modes.aim >= 0)) * self._scale_s / self._unit_s
         checked(
             self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32) + _FIRST_MODE, costs),
             "price the slots",
@@ -109,7 +145,7 @@ class Master:
 
     def solve(self) -> bool:
         """Sets `period_s`, `prices`, and each mode's `time_s` and `reduced_cost`, unless the solver gives up."""
-        lp, goal = self._lp, self._goal
+        lp = self._lp
         for _ in range(2):
             optimal = solved(lp)
             self.iterations += lp.getInfo().simplex_iteration_count
@@ -120,12 +156,15 @@ class Master:
             return False
         solution = lp.getSolution()
         values, duals = np.array(solution.col_value), np.maximum(solution.row_dual, 0.0) / _COST
-        self.period_s = float(values[:_FIRST_MODE].sum()) * self._unit_s
         self.time_s: Floats = np.maximum(values[_FIRST_MODE:], 0.0) * self._scale_s
+        self.period_s = float(values[:_FIRST_MODE].sum() * self._unit_s + self.time_s[self.modes.aim >= 0].sum())
         self.reduced_cost: Floats = np.array(solution.col_dual[_FIRST_MODE:]) / self._scale_s
-        joule = np.zeros(len(goal.row))
-        joule[goal.users] = duals[self._energy_row[goal.users]] / self._problem.idle_w[RADIATING, goal.users]
-        self.prices = Prices(
-            duals[goal.row] * goal.share_per_bit * self._unit_s, joule, duals[self._first_time_row :].reshape(2, -1)
-        )
+        self.prices = self.prices_of(duals)
         return True
+
+    def prices_of(self, duals: Floats) -> Prices:
+        """From a dual value for each row."""
+        goal, joule = self.goal, np.zeros(len(self.goal.row))
+        joule[goal.users] = duals[self.energy_row[goal.users]] / self._problem.idle_w[RADIATING, goal.users]
+        bit = duals[goal.row] * goal.share_per_bit * self._unit_s
+        return Prices(bit, joule, duals[self._first_time_row :].reshape(2, -1))

@@ -12,7 +12,7 @@ import numpy as np
 from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import admit
 from simulator.scheduling.cycle.layout import Layout, padded
-from simulator.scheduling.cycle.problem import PAUSED, RADIATING, Goal, Problem, no_modes
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING, no_modes, seated
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.charging import least_of
 from simulator.scheduling.search.improve import heuristic, improve
@@ -21,10 +21,12 @@ from simulator.scheduling.search.search import searched
 from simulator.scheduling.state import State, emptied, links_of, with_energy
 
 
-def once_each(
-    state: State, problem: Problem, goal: Goal, known: Layout, rng: np.random.Generator, effort: float
-) -> Layout | None:
-    """For the bits of `state.waiting`, at full or half duplex: a frame in which each spends one period's harvest."""
+def once_each(state: State, known: Layout, rng: np.random.Generator, effort: float) -> Layout | None:
+    """For the bits of `state.waiting`, at full or half duplex: a frame in which each spends one period's harvest.
+
+    The HAPs radiate as they do in the `known` cycle.
+    """
+    problem, goal = known.problem, known.goal
     radiate = goal.radiates[0]
     paused_s = 0.0 if radiate else float(known.length_s.sum())
 
@@ -33,7 +35,7 @@ def once_each(
         return with_energy(state, budget_j, np.zeros(len(budget_j)), -problem.extra_w[int(radiate)])
 
     def laid_out(rows: Records, lit_s: float) -> Layout | None:
-        return _as_layout(state, problem, goal, timed(links_of(budgeted(lit_s)), rows["user"], rows["slot"]))
+        return _as_layout(state, known, timed(links_of(budgeted(lit_s)), rows["user"], rows["slot"]))
 
     def best_for(rows: Records) -> tuple[float, Layout | None]:
         def period_s(lit_s: float) -> float:
@@ -61,17 +63,16 @@ def once_each(
     empty, refused = admit(replace(emptied(state), time_left_s=math.inf))
     if not refused and len(rows := searched(empty, rng, 0.3 * effort)) == len(state.waiting):
         groupings.append(rows)
-        options += filter(None, [_as_layout(state, problem, goal, rows)])
+        options += filter(None, [_as_layout(state, known, rows)])
     options += filter(None, (best_for(rows)[1] for rows in groupings))
     return min(options, key=lambda each: each.period_s)
 
 
-def _as_layout(state: State, problem: Problem, goal: Goal, rows: Records) -> Layout | None:
+def _as_layout(state: State, known: Layout, rows: Records) -> Layout | None:
     if not len(rows):
         return None
-    modes = no_modes(rows["slot"][-1] + 1, problem.haps, goal.radiates[0])
-    bits, place = np.zeros(modes.user.shape), (rows["slot"], state.network.cell[rows["user"]])
-    modes.user[place], modes.power_w[place] = rows["user"], rows["power_w"]
-    bits[place] = state.demand_bits[rows["user"]]
-    modes.rate_bps[place] = bits[place] / rows["duration_s"]
-    return padded(Layout(problem, goal, modes, bits))
+    modes, user = no_modes(rows["slot"][-1] + 1, known.problem.seats, known.goal.radiates[0]), rows["user"]
+    bits, hap = np.zeros(modes.user.shape), state.network.cell[user]
+    bits[rows["slot"], hap] = state.demand_bits[user]
+    seated(known.problem, modes, rows["slot"], user, hap, rows["power_w"], state.demand_bits[user] / rows["duration_s"])
+    return padded(replace(known, modes=modes, bits=bits, padding=None))

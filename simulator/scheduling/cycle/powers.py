@@ -13,7 +13,7 @@ import numpy as np
 from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import inline, inner, kernel
 from simulator.scheduling.cycle.problem import Modes, Problem
-from simulator.scheduling.power.powers import factorise, substitute
+from simulator.scheduling.power.elimination import factorise, substitute
 
 
 class Senders(NamedTuple):
@@ -63,7 +63,7 @@ def solve_mode(problem: Problem, modes: Modes, m: int, senders: Senders) -> int:
         n = modes.user[m, k]
         if n >= 0:
             port = problem.port[n, k]
-            sinr_per_gain = _sinr_for(problem, modes.rate_bps[m, k]) * problem.margin / problem.gain[n, port]
+            sinr_per_gain = sinr_for(problem, modes.rate_bps[m, k]) * problem.margin / problem.gain[n, port]
             senders.user[count], senders.hap[count], senders.port[count] = n, k, port
             senders.sinr_per_gain[count] = sinr_per_gain
             senders.power_w[count] = sinr_per_gain * problem.noise_w[int(modes.radiate[m]), k]
@@ -79,7 +79,7 @@ def solve_mode(problem: Problem, modes: Modes, m: int, senders: Senders) -> int:
 
 
 @inline
-def _sinr_for(problem: Problem, rate_bps: float) -> float:
+def sinr_for(problem: Problem, rate_bps: float) -> float:
     """That of the slowest level that is so fast; without levels, Shannon's 2^(r/W) − 1."""
     for level in range(len(problem.level_bps)):
         if rate_bps <= problem.level_bps[level] * (1 + 1e-9):

@@ -17,10 +17,9 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import inline, inner, kernel
-from simulator.scheduling.cycle.master import Prices
 from simulator.scheduling.cycle.powers import Senders, set_powers, solve_mode
-from simulator.scheduling.cycle.problem import LEAST, MOST, Modes, Problem
-from simulator.scheduling.power.powers import substitute
+from simulator.scheduling.cycle.problem import LEAST, MOST, Modes, Prices, Problem
+from simulator.scheduling.power.elimination import substitute
 
 # The most times that each HAP gets its turn.
 _SWEEPS = 30

@@ -1,19 +1,13 @@
 """A cycle's problem as flat arrays, and the modes that it is made of."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.base.arrays import Floats, Ints
-from simulator.model.network import coupling_of
-from simulator.model.radio import levels_of
-from simulator.scheduling.state import State, drains_of, links_of, sinr_margin_of
+from simulator.base.arrays import Complexes, Floats, Ints
 
-# When users roam, a mode considers a user's own HAP and so many of those that hear it best.
-_NEAREST = 4
 # The rows of an array that depends on whether the HAPs radiate, and those of a range of power.
 PAUSED, RADIATING = range(2)
 LEAST, MOST = range(2)
@@ -22,7 +16,8 @@ LEAST, MOST = range(2)
 class Problem(NamedTuple):
     """N users, K HAPs and P ports. An axis of length 2 is PAUSED and RADIATING.
 
-    Energy counts as what a user could radiate from it.
+    Energy counts as what a user could radiate from it. Where filters adapt to the senders, a HAP is one port, whose
+    gain is that of a lone sender.
     """
 
     gain: Floats  # (N, P): linear power gains, to every port
@@ -39,10 +34,22 @@ class Problem(NamedTuple):
     # The users whom HAP k may hear are candidates[first_candidate[k] : first_candidate[k + 1]].
     candidates: Ints
     first_candidate: Ints
+    # (K, N, D): the uplink vectors, in D = min(N, M) dimensions. Empty where filters are fixed.
+    vectors: Complexes
+    cancels: bool  # whether a HAP removes the signals that it has decoded
 
     @property
     def haps(self) -> int:
         return int(self.port.shape[1])
+
+    @property
+    def joint(self) -> bool:
+        """Whether a HAP decodes several users at once."""
+        return bool(self.vectors.size)
+
+    @property
+    def seats(self) -> int:
+        return len(self.port) if self.joint else self.haps
 
 
 class Goal(NamedTuple):
@@ -57,89 +64,79 @@ class Goal(NamedTuple):
     radiates: tuple[bool, ...]  # what the HAPs may do while somebody sends
     delay_s: float  # before each slot
     capacity_j: Floats  # (N,)
+    spared_w: Floats  # (N,): in a weighted sum, the idle drain of a user whom only steered beams keep on
+
+
+class Prices(NamedTuple):
+    """The LP's duals, in seconds of period."""
+
+    bit: Floats  # (N,): μ, for each bit that a user sends
+    joule: Floats  # (N,): λ, for each joule that it spends
+    time: Floats  # (2, timelines): for each second of a mode
 
 
 class Modes(NamedTuple):
-    """For each mode: whether the HAPs radiate, whom each hears (−1 for nobody), and at what power and rate."""
+    """For each mode: whether the HAPs radiate, and who sends in each seat (−1 for nobody), at what power and rate.
+
+    There is a *seat* for each HAP, or for each user where a HAP decodes several at once.
+    """
 
     radiate: NDArray[np.bool_]  # (modes,)
-    user: Ints  # (modes, K), as the next two
+    user: Ints  # (modes, seats), as the next four
     power_w: Floats
     rate_bps: Floats
+    hap: Ints  # who listens to a sender
+    order: Ints  # a permutation: a HAP that cancels decodes its seats by rising order
+    # (modes,): the index of the mode's own energy beams, or −1. With beams and no sender, it is a turn of the HAPs'.
+    aim: Ints
 
     def picked(self, rows: NDArray[np.bool_] | Ints) -> "Modes":
-        return Modes(self.radiate[rows], self.user[rows], self.power_w[rows], self.rate_bps[rows])
+        return Modes._make([array[rows] for array in self])
+
+    @property
+    def sends(self) -> NDArray[np.bool_]:
+        return np.asarray((self.user >= 0).any(axis=1))
 
 
 def joined(parts: Sequence[Modes]) -> Modes:
     return Modes._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def no_modes(count: int, haps: int, radiate: bool) -> Modes:
-    return Modes(np.full(count, radiate), np.full((count, haps), -1), np.zeros((count, haps)), np.zeros((count, haps)))
+def no_modes(count: int, seats: int, radiate: bool) -> Modes:
+    shape = count, seats
+    hap = np.zeros(shape, np.int64) + np.arange(seats)
+    return Modes(
+        np.full(count, radiate),
+        np.full(shape, -1),
+        np.zeros(shape),
+        np.zeros(shape),
+        hap,
+        hap.copy(),
+        np.full(count, -1),
+    )
 
 
-def lone_modes(haps: int, radiate: bool, user: Ints, hap: Ints, power_w: Floats, rate_bps: Floats) -> Modes:
-    """A mode for each entry of these vectors, with that one sender."""
-    modes, rows = no_modes(len(user), haps, radiate), np.arange(len(user))
-    modes.user[rows, hap], modes.power_w[rows, hap], modes.rate_bps[rows, hap] = user, power_w, rate_bps
+def ranks(keys: Floats) -> Ints:
+    """Each key's place in rising order, along the last axis."""
+    return keys.argsort(kind="stable").argsort()
+
+
+def seated(
+    problem: Problem, modes: Modes, row: Ints, user: Ints, hap: Ints, power_w: Floats, rate_bps: Floats
+) -> Modes:
+    """`modes`, with a sender put in for each entry of these vectors."""
+    place = row, user if problem.joint else hap
+    modes.user[place], modes.hap[place], modes.power_w[place], modes.rate_bps[place] = user, hap, power_w, rate_bps
     return modes
 
 
-def net_rates(state: State) -> dict[str, Any]:
-    """The two fields of a `Problem` that follow the harvest."""
-    drains = drains_of(state)
-    idle_w = np.array([drains.paused_idle_w, drains.idle_w])
-    return {"idle_w": idle_w, "extra_w": idle_w - [drains.paused_sending_w, drains.sending_w]}
-
-
-def pose(state: State, weight: Floats | None) -> tuple[Problem, Goal, NDArray[np.bool_], dict[int, str]]:
-    """The problem for `state.waiting`, the links that it may use, and the reason of each user whom no cycle can serve.
-
-    The goal is every user's demand, or with `weight` one weighted bit in all.
-    """
-    network, drains, links = state.network, drains_of(state), links_of(state)
-    radio, count = network.radio, len(network.cell)
-    radiates = {"full": (True,), "half": (False,), "adaptive": (True, False)}[state.duplex]
-    noise_w = np.array([np.full(len(network.hap_ids), radio.thermal_noise_w), network.noise_w])
-    idle_w, extra_w = net_rates(state).values()
-    levels = levels_of(radio, state.rate)
-    level_sinr, level_bps = [sinr for _, sinr in levels], [bps for bps, _ in levels]
-    margin, capacity_j = sinr_margin_of(state), links.users["capacity_j"].copy()
-    full_snr = radio.max_power_w * network.uplink_gain / (margin * noise_w[int(min(radiates))])
-    haps = np.arange(len(network.hap_ids))
-    own_hap = network.cell[:, None] == haps
-    in_reach = (own_hap | state.roaming) & (full_snr >= min(level_sinr, default=1e-20))
-    usable = in_reach & ~np.isin(haps, state.dark)
-    obstacles = {
-        "max_power": ~in_reach.any(axis=1),
-        "outage": ~usable.any(axis=1),
-        "no_energy": drains.gross_w == 0,
-        "sleep_power": idle_w[RADIATING] <= 0,
-        "battery_capacity": capacity_j <= 0,
-    }
-    refused = {n: why for why, found in reversed(obstacles.items()) for n in state.waiting if found[n]}
-    users = np.array([n for n in state.waiting if n not in refused and (weight is None or weight[n])], dtype=np.int64)
-    usable &= np.isin(np.arange(count), users)[:, None]
-    rank = np.where(usable, -full_snr, math.inf).argsort(axis=1, kind="stable").argsort(axis=1)
-    hap, candidates = np.nonzero((usable & ((rank < _NEAREST) | own_hap)).T)
-    problem = Problem(
-        links.gain,
-        np.array(coupling_of(network).port, np.int64, order="C"),
-        margin,
-        noise_w,
-        idle_w,
-        extra_w,
-        radio.max_power_w,
-        np.array(level_sinr, dtype=float),
-        np.array(level_bps, dtype=float),
-        radio.bandwidth_hz / math.log(2),
-        candidates.astype(np.int64),
-        hap.searchsorted(np.arange(len(haps) + 1)).astype(np.int64),
+def lone_modes(problem: Problem, radiate: bool, user: Ints, hap: Ints, power_w: Floats, rate_bps: Floats) -> Modes:
+    """A mode for each entry of these vectors, with that one sender."""
+    return seated(
+        problem, no_modes(len(user), problem.seats, radiate), np.arange(len(user)), user, hap, power_w, rate_bps
     )
-    row, share_per_bit = np.zeros(count, np.int64), np.zeros(count)
-    if weight is None:
-        row[users], share_per_bit[users] = np.arange(len(users)), 1 / state.demand_bits[users]
-    else:
-        share_per_bit[users] = weight[users]
-    return problem, Goal(users, row, share_per_bit, radiates, links.delay_s, capacity_j), usable, refused
+
+
+def turns_of(problem: Problem, aims: Ints) -> Modes:
+    """A mode for each aim, in which the HAPs radiate it and nobody sends."""
+    return no_modes(len(aims), problem.seats, True)._replace(aim=aims)

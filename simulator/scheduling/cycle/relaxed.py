@@ -1,171 +1,244 @@
 """The cycle as if nobody interfered. In one cell that is the problem itself; in several, it proves a bound.
 
-The method is column generation. Without interference, pricing splits into a concave problem for each *link*, a user
-and a HAP that may hear it. At the prices μ_n of a bit and λ_n of a joule, a second on a link has the value
-
-    V = μ_n·r(P) − λ_n·(P + extra_n),
-
-which is largest at a water-filling power, or at one of a few levels of rate.
+The method is column generation. Without interference, pricing splits by link, as in `links`.
 
 The bound is Farley's. At any prices, no second of any cycle has more value than V_max: the users' priced harvest, plus
 each HAP's best link. A period must earn Σ μ_n·D_n, so it lasts at least that over V_max, however far the LP has come.
+Where the HAPs steer, the priced harvest is a bound on that of any aim.
+
+Where a HAP decodes several users at once, two relaxations give a bound each. In one, no two users interfere. In the
+other, each HAP is alone with its users, and cancels them in turn; `cancelling` prices that.
 """
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.base.arrays import Floats, Ints
+from simulator.base.arrays import Floats
 from simulator.base.errors import SchedulerError
-from simulator.scheduling.cycle.master import Master, Prices
-from simulator.scheduling.cycle.problem import LEAST, MOST, RADIATING, Goal, Modes, Problem, lone_modes
+from simulator.scheduling.cycle.aiming import aim_for, gaining, new_turns, pinned, pins, steady_turn
+from simulator.scheduling.cycle.cancelling import best_shared
+from simulator.scheduling.cycle.ladders import head_start
+from simulator.scheduling.cycle.links import (
+    Links,
+    best_by_seat,
+    best_values,
+    first_modes,
+    new_modes,
+    usable_links,
+    widen,
+)
+from simulator.scheduling.cycle.master import Master
+from simulator.scheduling.cycle.problem import (
+    MOST,
+    RADIATING,
+    Goal,
+    Modes,
+    Prices,
+    Problem,
+    joined,
+    lone_modes,
+    no_modes,
+    seated,
+    turns_of,
+)
+from simulator.scheduling.cycle.steering import Steering
 
 _MOST_ROUNDS = 200
+# In rounds: how often the best steady beams are worked out anew.
+_ADVICE_EVERY = 8
+# The most arithmetic for one Newton step in every cell, Σ users³·D, at which cancelling is priced.
+_MOST_WORK = 3e6
 
 
 class Relaxed(NamedTuple):
     """The LP's last solution, and the best bound on the period."""
 
-    modes: Modes  # of one sender each
+    modes: Modes  # of one HAP each, and turns
     time_s: Floats  # in each mode
     prices: Prices
     bound_s: float
     power_range_w: Floats  # (2, N): the LEAST power that merits a slot, and the MOST that pricing should try next
+    complete: bool = False  # whether the relaxation is the problem itself, so that no other search is needed
 
 
-class _Links(NamedTuple):
-    """The L links that a cycle may use."""
-
-    user: Ints  # (L,)
-    hap: Ints  # (L,)
-    snr_per_w: Floats  # (2, L): while the HAPs pause and while they radiate, less the margin
+# From prices, whether the HAPs radiate and the priced harvest: the most that each timeline adds to that, and new modes.
+_Pricing = Callable[[Prices, int, float], tuple[Floats, Modes]]
 
 
-def relax(problem: Problem, goal: Goal, usable: NDArray[np.bool_]) -> Relaxed:
-    """`usable` has shape (N, K), and says which HAPs may hear each user."""
-    user, hap = np.nonzero(usable)
-    haps = usable.shape[1]
-    links = _Links(user, hap, problem.gain[user, problem.port[user, hap]] / (problem.margin * problem.noise_w[:, hap]))
-    seeds, lone_s, range_w = _seeds(problem, goal, links)
+def relax(
+    problem: Problem, goal: Goal, usable: NDArray[np.bool_], steering: Steering | None, enough_s: float = math.inf
+) -> Relaxed:
+    """`usable` has shape (N, K), and says which HAPs may hear each user. It stops early at a bound of `enough_s`.
+
+    Where a HAP decodes several users at once, the modes count on cancellation.
+    """
+    user, hap, _ = links = usable_links(problem, usable)
+    seeds, lone_s, range_w = first_modes(problem, goal, links)
     # For each row of the goal, about the period that it needs alone. The longest is the LP's unit of time.
     row_s = np.full(goal.row.max() + 1, math.inf)
     np.minimum.at(row_s, goal.row[goal.users], lone_s[goal.users])
     # Every slot costs a delay. Roaming users could spread evenly over the HAPs; others need their fullest cell's slots.
-    least_slots = math.ceil(len(row_s) / haps) if len(user) > len(goal.users) else int(np.bincount(hap).max())
-    delays_s = goal.delay_s * min(least_slots, len(row_s))
-    master = Master(problem, goal, haps, row_s.max() + delays_s, 1e-10 if haps == 1 else 1e-8)
+    least_slots = math.ceil(len(row_s) / problem.haps) if len(user) > len(goal.users) else int(np.bincount(hap).max())
+    delays_s = goal.delay_s * (1 if problem.joint else min(least_slots, len(row_s)))
+    one_cell = problem.haps == 1
+    solve = partial(_generated, problem, goal, steering, range_w, row_s.max() + delays_s, delays_s, enough_s)
+    by_link = partial(_price_links, problem, links, range_w)
+    if not problem.joint and one_cell and steering and pins(steering, goal):
+        seeds = [pinned(steering, 1 / problem.idle_w[RADIATING].clip(1e-300), modes) for modes in seeds]
+        return solve(seeds, "hap", partial(_price_pinned, problem, steering, links, range_w))._replace(complete=True)
+    if not problem.joint:
+        return solve(seeds, "hap", by_link, links)._replace(complete=one_cell)
+    real = problem.margin == 1 and not len(problem.level_sinr)
+    exact = real and one_cell and not problem.extra_w[list(map(int, goal.radiates))].any() and not pins(steering, goal)
+    affordable = (np.bincount(hap).astype(float) ** 3).sum() * problem.vectors.shape[2] <= _MOST_WORK
+    by_cell = partial(_price_cells, problem, links, range_w)
+    if exact and affordable:
+        return solve(seeds, "hap", by_cell)._replace(complete=True)
+    apart = solve(seeds, "user", by_link, links)
+    if not affordable or apart.bound_s >= enough_s:
+        return apart
+    together = solve([apart.modes.picked(apart.time_s > 0)], "hap", by_cell)
+    return (together if real else apart)._replace(bound_s=max(apart.bound_s, together.bound_s))
+
+
+def _generated(
+    problem: Problem,
+    goal: Goal,
+    steering: Steering | None,
+    range_w: Floats,
+    unit_s: float,
+    delays_s: float,
+    enough_s: float,
+    seeds: Sequence[Modes],
+    apart: str,
+    pricing: _Pricing,
+    links: Links | None = None,
+) -> Relaxed:
+    """Column generation, with a timeline for each HAP or for each user. With `links`, steering gets a head start."""
+    one_cell, plain = problem.haps == 1, not (steering or problem.joint)
+    master = Master(problem, goal, steering, apart, unit_s, 1e-10 if one_cell else 1e-8)
     master.reserve(delays_s)
-    for modes in seeds:
-        master.add(modes)
-    found, bound_s = None, 0.0
-    for _ in range(_MOST_ROUNDS):
+    centre, seeds = None, list(seeds)
+    if steering:
+        seeds.append(turns_of(problem, steering.sustaining.aim))
+    if steering and links and (ahead := head_start(problem, steering, master, links, range_w)):
+        centre, seeds = ahead[0], [*seeds, ahead[1]]
+    master.add(joined(seeds))
+    # Beams and orders of decoding close in more slowly than the powers of lone senders.
+    precision = (2e-12 if one_cell else 1e-6) if plain else (8e-8 if one_cell else 1e-4)
+    found, bound_s, gaps = None, 0.0, []
+    for turn in range(_MOST_ROUNDS):
         if not master.solve():
             break
-        found = master.modes.picked(np.arange(len(master.time_s))), master.time_s, master.prices
-        best_by_hap, added = np.zeros((2, haps)), False
-        for radiate in map(int, goal.radiates):
-            best = _best_values(problem, master.prices, links, radiate, 0.0, problem.max_power_w)[0]
-            np.maximum.at(best_by_hap[radiate], hap, best)
-            if len((modes := _new_modes(problem, master.prices, links, radiate, best, range_w)).user):
-                master.add(modes)
-                added = True
-        bound_s = max(bound_s, _farley_bound_s(problem, goal, master.prices, best_by_hap, delays_s))
-        if not added or master.period_s <= bound_s * (1 + (2e-12 if haps == 1 else 1e-6)):
+        found, points, fresh = (master.modes, master.time_s, master.prices), [master.prices], []
+        if (
+            steering
+            and (turn + 1) % _ADVICE_EVERY == 0
+            and (advised := steady_turn(problem, steering, master, precision))
+        ):
+            points.append(advised[0])
+            fresh.append(advised[1])
+        elif centre and not plain:
+            # The duals jump about, so modes are also priced near those that gave the best bound (Wentges).
+            moved = (old + 0.3 * (new - old) for old, new in zip(centre, master.prices, strict=True))
+            points.append(Prices._make(moved) if turn else centre)
+        if steering and not (steering.linear or one_cell):
+            # Each point costs a local search for beams, and here only the bound is wanted.
+            points = points[-1:]
+        for prices, farley_s, modes in _priced(problem, steering, master, pricing, points, delays_s):
+            fresh += modes
+            if farley_s > bound_s:
+                bound_s, centre = farley_s, prices
+        gaps.append(master.period_s / max(bound_s, 1e-300))
+        stalled = not plain and len(gaps) > 12 and gaps[-12] <= gaps[-1] * (1 + (precision if one_cell else 3e-3))
+        if not any(len(modes.aim) for modes in fresh) or gaps[-1] <= 1 + precision or stalled or bound_s >= enough_s:
             break
+        if not plain:
+            master.trim()
+        master.add(joined(fresh))
     if found is None:
         raise SchedulerError("the cycle's LP could not be solved; check the network's units")
     return Relaxed(*found, bound_s, range_w)
 
 
-def widen(range_w: Floats, user: Ints, power_w: Floats, problem: Problem) -> None:
-    """Let pricing try up to 8 times these powers.
+def _priced(
+    problem: Problem,
+    steering: Steering | None,
+    master: Master,
+    pricing: _Pricing,
+    points: list[Prices],
+    delays_s: float,
+) -> Iterator[tuple[Prices, float, list[Modes]]]:
+    """Each of these prices, with its bound and its new columns."""
+    harvests, fresh = np.array([(problem.idle_w * prices.joule).sum(axis=1) for prices in points]), []
+    if steering:
+        turns, harvests[:, RADIATING] = new_turns(problem, steering, master, points)
+        fresh.append(turns)
+    for prices, harvest in zip(points, harvests, strict=True):
+        most = harvest[RADIATING]
+        for radiate in map(int, master.goal.radiates):
+            best, modes = pricing(prices, radiate, harvest[radiate])
+            most = max(most, harvest[radiate] + best.sum())
+            fresh.append(modes)
+        yield prices, _farley_bound_s(master.goal, prices, most, harvest[RADIATING], delays_s), fresh
+        fresh = []
 
-    The range is a trust region. While energy looks free, the best power is P_max, however absurd; so a user's power
-    grows step by step.
-    """
-    np.maximum.at(range_w[MOST], user, np.minimum(8 * power_w, problem.max_power_w))
+
+def _price_links(
+    problem: Problem, links: Links, range_w: Floats, prices: Prices, radiate: int, _: float
+) -> tuple[Floats, Modes]:
+    """With one sender on each timeline."""
+    best, by_seat = best_by_seat(problem, prices, links, radiate)
+    time_price = prices.time[radiate, links.user if problem.joint else links.hap]
+    return by_seat, new_modes(problem, prices, links, radiate, best, range_w, time_price)
 
 
-def _farley_bound_s(problem: Problem, goal: Goal, prices: Prices, best_by_hap: Floats, delays_s: float) -> float:
-    """`best_by_hap`, of shape (2, K), is the value of each HAP's best link. In the delays, only harvest is earned."""
-    harvest = (problem.idle_w * prices.joule).sum(axis=1)
-    most = max(harvest[RADIATING], *(harvest[r] + best_by_hap[r].sum() for r in map(int, goal.radiates)))
+def _price_pinned(
+    problem: Problem, steering: Steering, links: Links, range_w: Floats, prices: Prices, radiate: int, harvest: float
+) -> tuple[Floats, Modes]:
+    """In one cell whose senders harvest no RF: each link with the best aim at the others."""
+    if not radiate:
+        return _price_links(problem, links, range_w, prices, radiate, harvest)
+    best, power_w, rate_bps = best_values(problem, prices, links, radiate, 0.0, problem.max_power_w)
+    upper = aim_for(steering, prices.joule, lone_modes(problem, True, links.user, links.hap, power_w, rate_bps))
+    modes = new_modes(problem, prices, links, radiate, best, range_w, 1 - upper)
+    most = (best + upper).max(keepdims=True) - harvest
+    return most, gaining(steering, prices, pinned(steering, prices.joule, modes))
+
+
+def _price_cells(
+    problem: Problem, links: Links, range_w: Floats, prices: Prices, radiate: int, _: float
+) -> tuple[Floats, Modes]:
+    """With any senders on each HAP's timeline, who are cancelled in turn."""
+    lone = best_values(problem, prices, links, radiate, 0.0, problem.max_power_w)[0]
+    by_hap = np.asarray(np.bincount(links.hap, np.maximum(lone, 0.0), problem.haps), float)
+    modes, any_w = no_modes(problem.haps, problem.seats, bool(radiate)), np.full(problem.seats, problem.max_power_w)
+    for hap in np.flatnonzero(by_hap).tolist():
+        # Who gains nothing alone gains nothing in company.
+        users = links.user[(links.hap == hap) & (lone > 0)]
+        shared = best_shared(problem, prices, radiate, hap, users, any_w)
+        by_hap[hap] = min(by_hap[hap], shared.most_value)
+        if by_hap[hap] <= prices.time[radiate, hap] * (1 + 1e-10):
+            continue
+        if (shared.power_w > range_w[MOST, shared.user]).any():
+            shared = best_shared(problem, prices, radiate, hap, users, range_w[MOST])
+        widen(range_w, shared.user, shared.power_w, problem)
+        seated(problem, modes, np.array(hap), shared.user, np.array(hap), shared.power_w, shared.rate_bps)
+        modes.order[hap, shared.user] = np.sort(shared.user)[::-1]
+    return by_hap, modes.picked(modes.sends)
+
+
+def _farley_bound_s(goal: Goal, prices: Prices, most: float, harvest: float, delays_s: float) -> float:
+    """No second has more value than `most`. In the delays, only the priced `harvest` is earned."""
+    # A cycle may let some users brown out, and need not pay their drains.
+    spared = float((prices.joule * goal.spared_w).sum())
     # All users of a row tell the same price for it.
     row = goal.row[goal.users]
     row_price_s = np.bincount(row, prices.bit[goal.users] / goal.share_per_bit[goal.users]) / np.bincount(row)
-    bound_s: float = float(row_price_s.sum() + (most - harvest[RADIATING]) * delays_s) / most * (1 - 1e-12)
+    bound_s: float = float(row_price_s.sum() + (most - harvest) * delays_s) / (most + spared) * (1 - 1e-12)
     return bound_s
-
-
-def _new_modes(problem: Problem, prices: Prices, links: _Links, radiate: int, best: Floats, range_w: Floats) -> Modes:
-    """Each user's best link within its range of power, if its value exceeds the price of its HAP's time.
-
-    `best` is each link's value at any power. The range is widened for links that only the range keeps from gaining.
-    """
-    user, time_price = links.user, prices.time[radiate, links.hap]
-    while True:
-        value, power_w, rate_bps = _best_values(problem, prices, links, radiate, *range_w[:, user])
-        at_the_top = (power_w == range_w[MOST, user]) & (power_w < problem.max_power_w)
-        held_back = at_the_top & (value <= time_price) & (time_price < best)
-        if not held_back.any():
-            break
-        widen(range_w, user[held_back], power_w[held_back], problem)
-    profit, most_profit = value - time_price, np.zeros(len(problem.port))
-    np.maximum.at(most_profit, user, profit)
-    new = (profit == most_profit[user]) & (profit > 1e-13 * value) & (rate_bps > 0)
-    widen(range_w, user[new], power_w[new], problem)
-    return lone_modes(problem.haps, bool(radiate), user[new], links.hap[new], power_w[new], rate_bps[new])
-
-
-def _best_values(
-    problem: Problem, prices: Prices, links: _Links, radiate: int, least_w: Floats | float, most_w: Floats | float
-) -> tuple[Floats, Floats, Floats]:
-    """Each link's largest value V, with its power and rate; all of shape (L,).
-
-    With s for its SNR a watt, the water-filling power is μ·W/(λ·ln 2) − 1/s, clipped to the range. Levels of rate are
-    all tried, up to P_max.
-    """
-    bit, joule, snr_per_w = prices.bit[links.user], prices.joule[links.user], links.snr_per_w[radiate]
-    if len(problem.level_sinr):
-        powers_w = problem.level_sinr / snr_per_w[:, None]
-        values = bit[:, None] * problem.level_bps - joule[:, None] * powers_w
-        level = np.where(powers_w <= problem.max_power_w, values, -math.inf).argmax(axis=1)
-        power_w = problem.level_sinr[level] / snr_per_w
-        rate_bps = np.where(power_w <= problem.max_power_w, problem.level_bps[level], 0.0)
-    else:
-        water_w = np.divide(bit * problem.bps_per_nat, joule, out=np.where(bit > 0, math.inf, 0.0), where=joule > 0)
-        power_w = np.clip(water_w - 1 / snr_per_w, least_w, most_w)
-        rate_bps = problem.bps_per_nat * np.log1p(power_w * snr_per_w)
-    return bit * rate_bps - joule * (power_w + problem.extra_w[radiate, links.user]), power_w, rate_bps
-
-
-def _seeds(problem: Problem, goal: Goal, links: _Links) -> tuple[list[Modes], Floats, Floats]:
-    """The first columns; about the period that each user needs alone, of shape (N,); and its range of power.
-
-    On its best link, a user who sends for D/r and charges for the rest needs (D/r)·(1 + (P + extra)/harvest). Its seed
-    is the level, or the power from a logarithmic grid, for which that is least.
-    """
-    seeds, lone_s, range_w = [], np.full(len(goal.row), math.inf), np.zeros((2, len(goal.row)))
-    for radiate in map(int, goal.radiates):
-        order = np.lexsort((-links.snr_per_w[radiate], links.user))
-        link = order[np.unique(links.user[order], return_index=True)[1]]
-        # From here on, arrays have a row for each user and a column for each power.
-        user, snr_per_w = links.user[link], links.snr_per_w[radiate, link, None]
-        harvest_w, extra_w = problem.idle_w[RADIATING, user, None], problem.extra_w[radiate, user, None]
-        if len(problem.level_sinr):
-            power_w = problem.level_sinr / snr_per_w
-            rate_bps = np.where(power_w <= problem.max_power_w, problem.level_bps, 1e-300)
-        else:
-            power_w = np.minimum(harvest_w * np.geomspace(1e-2, 1e14, 65), problem.max_power_w)
-            rate_bps = problem.bps_per_nat * np.log1p(power_w * snr_per_w)
-        with np.errstate(over="ignore"):
-            period_s = (1 + np.maximum(power_w + extra_w, 0.0) / harvest_w) / rate_bps / goal.share_per_bit[user, None]
-        able = np.flatnonzero(rate_bps.max(axis=1) > 1e-300)
-        user, hap, pick = user[able], links.hap[link[able]], (able, period_s.argmin(axis=1)[able])
-        seeds.append(lone_modes(problem.haps, bool(radiate), user, hap, power_w[pick], rate_bps[pick]))
-        lone_s[user] = np.minimum(lone_s[user], period_s[pick])
-        range_w[LEAST, user] = 1e-7 * power_w[pick]
-        widen(range_w, user, power_w[pick], problem)
-    return seeds, lone_s, range_w

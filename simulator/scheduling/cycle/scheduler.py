@@ -1,17 +1,23 @@
 """`cycle` as a scheduler: one period a frame, from whatever the batteries hold."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from simulator.base.arrays import Floats
+from simulator.model.beams import Turn
+from simulator.model.network import steers
 from simulator.scheduling.cycle.layout import Layout
-from simulator.scheduling.cycle.problem import PAUSED, RADIATING, net_rates
+from simulator.scheduling.cycle.lighting import Lighting
+from simulator.scheduling.cycle.posing import net_rates
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING
 from simulator.scheduling.cycle.solver import Period, Solver, whole_period
-from simulator.scheduling.decisions import Slot
+from simulator.scheduling.cycle.turning import Charging, at_present, lead_up
+from simulator.scheduling.decisions import AimedSlot, Slot
 from simulator.scheduling.scheduler import Splitter
-from simulator.scheduling.state import State, exposed_in, in_mode, links_of
+from simulator.scheduling.state import State, exposed_in, in_mode, links_of, supply_of
 
 
 class Cycle(Splitter):
@@ -25,14 +31,11 @@ class Cycle(Splitter):
     _harvest, _frame = b"", -1
     _offered: tuple[object, float] = None, 0.0
     _period: Period | None = None
+    _lighting: Lighting | None = None
+    _lit_for = b""
 
     def next_part(self, state: State) -> Slot | None:
-        # A harvest that keeps changing is planned for once a frame.
-        key, harvest = (state.network, state.dark), state.idle_w.tobytes()
-        if self._planned_for != key or (self._harvest != harvest and self._frame != state.frame):
-            self._planned_for, self._harvest = key, harvest
-            self._plan(state)
-        self._frame = state.frame
+        self._keep_up(state)
         if self._period is None:
             return None
         layout = self._period.layout
@@ -44,28 +47,68 @@ class Cycle(Splitter):
         due_bits = np.minimum(left_bits[layout.modes.user] - self._later_bits, most_bits)
         due_bits[due_bits <= rounding_bits * (self._later_bits > 0)] = 0.0
         index = int(due_bits.any(axis=1).argmax())
-        haps = np.flatnonzero(due_bits[index])
-        if not len(haps):
+        seats = np.flatnonzero(due_bits[index])
+        if not len(seats):
             return None
         modes = layout.modes.picked(np.array([index]))
         modes.user[due_bits[[index]] == 0] = -1
         on_air_bits = due_bits[[index]] * (1.0 if layout.padding is None else layout.padding[modes.user])
-        slot = Layout(layout.problem._replace(**net_rates(state)), layout.goal, modes, on_air_bits)
+        slot = Layout(
+            layout.problem._replace(**net_rates(state)), layout.goal, modes, on_air_bits, None, self._lighting
+        )
         if self._offered[0] != (offer := (state.frame, index, left_bits.tobytes())):
             self._offered = offer, state.time_s
         # With a deadline, the rest of the frame is for charging.
         planned_s = self._period.gaps_s[index] if state.time_left_s == math.inf else layout.goal.delay_s
         planned_s = max(planned_s - (state.time_s - self._offered[1]), layout.goal.delay_s)
+        users, power_w, duration_s, haps, bits, order = (
+            array[0, seats].tolist()
+            for array in (modes.user, modes.power_w, slot.duration_s, modes.hap, due_bits[[index]], modes.order)
+        )
+        part = Slot(
+            users,
+            power_w,
+            duration_s,
+            0.0,
+            bool(modes.radiate[0]),
+            haps,
+            bits,
+            order if layout.problem.cancels else None,
+        )
+        if self._lighting:
+            pieces = self._period.pieces
+            led = lead_up(state, slot, pieces.picked(pieces.slot == index), float(planned_s))
+            return led and replace(AimedSlot(**vars(part)), wait_s=led[0], turns=led[1])
         wait_s = max(float(planned_s), _charge_s(slot, links_of(state).users["energy_j"], planned_s))
         if wait_s == math.inf:
             return None
-        users, power_w, duration_s, bits = (
-            array[0, haps].tolist() for array in (modes.user, modes.power_w, slot.duration_s, due_bits[[index]])
-        )
-        part = Slot(users, power_w, duration_s, wait_s, bool(modes.radiate[0]), haps.tolist(), bits)
+        part = replace(part, wait_s=wait_s)
         # Users who have no part in the cycle sleep through its pauses too.
         batteries = None if part.radiate else exposed_in(in_mode(state, False))
         return replace(part, wait_s=batteries.wait_s(part)) if batteries else part
+
+    def rest(self, state: State, duration_s: float) -> Sequence[Turn]:
+        """The cycle's common mix, under which every user gains."""
+        self._keep_up(state)
+        if not self._lighting:
+            return [Turn(0.0, None)] if self._period else ()
+        charging = Charging(state, self._lighting)
+        charging.fill(self._lighting.common, duration_s)
+        return charging.turns
+
+    def _keep_up(self, state: State) -> None:
+        """Plan for a new channel at once, and for a harvest that keeps changing once a frame."""
+        key, harvest = (state.network, state.dark), state.idle_w.tobytes()
+        if steers(state.network):
+            # Ambient RF may change what a beam gives a user, although it leaves an isotropic HAP below the threshold.
+            harvest += np.asarray(supply_of(state).trace_w, float).tobytes()
+        if self._planned_for != key or (self._harvest != harvest and self._frame != state.frame):
+            self._planned_for, self._harvest = key, harvest
+            self._plan(state)
+            self._lighting, self._lit_for = self._period.layout.lighting if self._period else None, harvest
+        if self._lighting and self._lit_for != harvest:
+            self._lighting, self._lit_for = at_present(state, self._lighting), harvest
+        self._frame = state.frame
 
     def _plan(self, state: State) -> None:
         demand_bits = state.network.demand_bits
@@ -74,7 +117,7 @@ class Cycle(Splitter):
         self._period = whole_period(layout) if layout else None
         if self._period:
             user, bits = self._period.layout.modes.user, self._period.layout.payload_bits
-            # With shape (slots, K): what each sender sends in later slots. The last of the totals is user −1's, nobody.
+            # With shape (slots, seats): what each sender sends in later slots. The last total is nobody's.
             self._later_bits, total_bits = np.zeros(bits.shape), np.zeros(len(demand_bits) + 1)
             for index in reversed(range(len(bits))):
                 self._later_bits[index] = total_bits[user[index]]
