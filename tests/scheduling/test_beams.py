@@ -159,3 +159,11 @@ def test_a_hap_that_no_needy_user_hears_is_isotropic():
 def test_one_antenna_has_nothing_to_choose():
     network = simulator.Network.from_arrays([[1e-3, 2e-3], [4e-3, 1e-3]])
     assert fairest_aim(network, np.array([1.0, 2.0])).ratio == pytest.approx(network.received_w[1] / 2)
+
+
+def test_a_crowd_is_served_through_the_few_who_bind():
+    network, need_w = rayleigh(400, 2, 3, decades=0.5), np.ones(400)
+    aim, ratio, upper, price = fairest_aim(network, need_w)
+    assert 32 < np.count_nonzero(price) < 300
+    assert ratio == pytest.approx(received_w(network, aim.hap, aim.weights).min(), rel=1e-10)
+    assert [ratio, upper] == pytest.approx([top_values_w(network, price).sum()] * 2, rel=1e-6)

@@ -22,6 +22,8 @@ from simulator.scheduling.beams.mixing import strongest_beams
 _MATCHED, _STEPS, _PROGRAMMES = 12, 40, 16
 # A gain of less than this share is none.
 _SETTLED = 1e-7
+# Moves are also tried from aims within this share of the best.
+_CLOSE = 1e-3
 
 
 class Found(NamedTuple):
@@ -44,6 +46,17 @@ class Climb:
     @property
     def best(self) -> Found:
         return max(self.found, key=lambda found: found.value_w)
+
+    def distinct(self) -> Iterator[Found]:
+        """The most valuable first, without repeats."""
+        seen: list[Found] = []
+        for each in sorted(self.found, key=lambda found: -found.value_w):
+            if not any(self._alike(each, old) for old in seen):
+                seen.append(each)
+                yield each
+
+    def _alike(self, one: Found, other: Found) -> bool:
+        return bool((np.abs(one.received_w - other.received_w) <= 1e-3 * self._span.reach_w).all())
 
     def linearise(self, starts_w: Floats) -> None:
         """From what some aims give the users (A, N), from the curves' mean slopes, and from matched beams."""
@@ -81,28 +94,34 @@ class Climb:
         for received_w in (self.best.received_w, *starts_w[np.argsort(-values_w, kind="stable")[:2]]):
             yield self._touching(received_w)
         yield self._touching(relaxed.received_w)
-        while True:
-            start = self.best
+        left: list[Found] = []
+        while start := next(
+            (each for each in self.distinct() if not any(self._alike(each, old) for old in left)), None
+        ):
+            if start.value_w < self.best.value_w * (1 - _CLOSE):
+                return
             for received_w in self._moves(start.received_w):
                 yield self._touching(received_w)
-                if self.best.value_w > start.value_w * (1 + 100 * _SETTLED):
+                if self.found[-1].value_w > start.value_w * (1 + 100 * _SETTLED) and self.found[-1] is self.best:
                     break
             else:
-                return
+                left.append(start)
 
     def _moves(self, received_w: Floats) -> Iterator[Floats]:
-        """The same inputs, then with one user lifted or given up, the most promising first."""
+        """The same inputs, then with one user lifted, lowered or given up, the most promising first."""
         yield received_w
         moves = []
         for n, curve in zip(self._users.tolist(), self._curves, strict=True):
             now_w, footholds_w = received_w[n], curve.footholds_w
-            for to_w in footholds_w[footholds_w > now_w * 1.001][:1]:
+            for to_w in footholds_w[footholds_w > now_w * 1.001][:3]:
                 # Amplitudes add, so that is how far the user has to go.
                 distance = (math.sqrt(to_w) - math.sqrt(now_w)) / math.sqrt(curve.input_w[-1])
                 gain_w = np.diff(np.interp([now_w, to_w], curve.input_w, curve.output_w))[0]
                 moves.append((-self._price[n] * gain_w / distance**2, n, to_w))
-            if (np.abs(footholds_w / max(now_w, 1e-300) - 1) < 1e-3).any():
-                moves.append((0.0, n, 0.0))
+            if now_w > 0.999 * footholds_w[0]:
+                # A user who is held at a foothold costs the others most.
+                leeway = float(np.abs(footholds_w / now_w - 1).min())
+                moves += [(leeway, n, to_w) for to_w in (0.0, *footholds_w[footholds_w < now_w * 0.999][-1:])]
         for _, n, to_w in sorted(moves):
             yield np.where(np.arange(len(received_w)) == n, to_w, received_w)
 

@@ -8,7 +8,7 @@ from simulator.base.arrays import Floats
 from simulator.model.harvester import Harvester, LinearHarvester, LogisticHarvester, TableHarvester, harvest
 
 # Beams aim this share above a threshold, so that no rounding leaves a user below it.
-_MARGIN = 2e-7
+MARGIN = 2e-7
 # A concave function with more vertices keeps one for each change of 2% in its slope.
 _VERTICES, _SLOPE_STEP = 48, 0.02
 
@@ -39,20 +39,26 @@ class Curve:
         elif corners is None:
             smooth = np.geomspace(1e-7, 1, 815) * reach_w
             corners = np.array([_turn_on_w(harvester, reach_w, ambient_w)])
-        near = np.empty(0) if corners is None else np.outer(corners, [1 - _MARGIN, 1, 1 + _MARGIN]).ravel() - ambient_w
+        near = np.empty(0) if corners is None else np.outer(corners, [1 - MARGIN, 1, 1 + MARGIN]).ravel() - ambient_w
         self.input_w = knots = np.unique(np.concatenate([[0, reach_w], smooth, near]).clip(0, reach_w))
         self.output_w = output_w = harvest(harvester, knots + ambient_w)
         width_w = np.diff(knots)
-        narrow = width_w <= 1.5 * _MARGIN * (knots[1:] + ambient_w)
+        narrow = width_w <= 1.5 * MARGIN * (knots[1:] + ambient_w)
         # Across a corner, a beam counts on the lower side, and the bound on the higher.
         self.floor_w = output_w - _at_knots(-np.diff(output_w) * narrow, np.diff(output_w) * narrow)
         self.floor_w[0] = output_w[0]
+        # Whether a user at its very reach clears a threshold there is down to rounding.
+        ends_w = harvest(harvester, (reach_w + ambient_w) * np.array([1 - MARGIN, 1 + 1e-12]))
+        if jumps_at_end := bool(ends_w[1] > ends_w[0] * 1.001):
+            self.floor_w[(knots + ambient_w >= (reach_w + ambient_w) * (1 - MARGIN)) & (knots > 0)] = ends_w[0]
         if type(harvester) is LogisticHarvester:
             excess_w = width_w**2 / 8 * _concavity(harvester, knots + ambient_w)
             self.ceiling_w = output_w + _at_knots(excess_w, excess_w)
         else:
             rise_w = np.diff(output_w) * (narrow | bool(len(smooth)))
             self.ceiling_w = output_w + _at_knots(rise_w, -rise_w)
+        if jumps_at_end:
+            self.ceiling_w[-1] = max(self.ceiling_w[-1], ends_w[1])
 
     @cached_property
     def slope(self) -> Floats:
@@ -85,7 +91,7 @@ class Curve:
         efficiency = gained_w / self.input_w[1:]
         jumps = np.diff(self.floor_w) > 1e3 * np.diff(self.input_w) * efficiency.max()
         jumps[np.argmax(efficiency >= efficiency.max() * (1 - 1e-6))] = True
-        return np.asarray(self.input_w[1:][jumps & (gained_w > 0)])
+        return np.asarray(self.input_w[1:][jumps])
 
     def minorant(self, at_w: float, steepest: float) -> tuple[Floats, Floats]:
         """The vertices (R, C + a constant) of a concave function that touches the curve at `at_w`, and lies below it.

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Complexes, Floats
+from simulator.base.arrays import Complexes, Floats, Ints
 from simulator.model.downlink import Aim, power_of
 from simulator.model.network import Network
 from simulator.scheduling.beams.interior import Point, Programme, optimum
 from simulator.scheduling.beams.mixing import spelt_out, strongest_beams
 from simulator.scheduling.beams.span import Span
+
+_BATCH = 32
 
 
 class Fairest(NamedTuple):
@@ -28,12 +30,28 @@ def fairest_aim(network: Network, need_w: Floats, dark: Sequence[int] = (), prec
     """
     lit_w = network.radiated_w.copy()
     lit_w[list(dark)] = 0.0
-    reaches = (network.downlink_gain * lit_w > 0) & (need_w > 0)[:, None]
-    users, aiming = np.flatnonzero(reaches.any(axis=1)), reaches.any(axis=0)
-    price = np.zeros(len(need_w))
+    gain_w = network.downlink_gain * lit_w
+    users = np.flatnonzero((need_w > 0) & gain_w.any(axis=1))
     if not len(users):
-        return Fairest(spelt_out(None, lit_w, network.antennas), math.inf, math.inf, price)
-    span = Span(network, np.flatnonzero(~aiming).tolist(), users)
+        return Fairest(spelt_out(None, lit_w, network.antennas), math.inf, math.inf, np.zeros(len(need_w)))
+    # Of a crowd, few users bind. So those who fall short are taken in, a batch for each HAP at a time.
+    strongest, ratios = gain_w[users].argmax(axis=1), gain_w[users].sum(axis=1) / need_w[users]
+    taken, short = np.zeros(len(users), bool), np.ones(len(users), bool)
+    while True:
+        queue = np.flatnonzero(short)[np.lexsort((ratios[short], strongest[short]))]
+        place = np.arange(len(queue)) - strongest[queue].searchsorted(strongest[queue])
+        taken[queue[place < max(_BATCH, taken.sum() // (2 * len(lit_w)))]] = True
+        found = _fairest_among(network, users[taken], need_w, lit_w, precision)
+        if taken.all():
+            return found
+        ratios = found.aim.received_w(network.downlink_gain, network.downlink_channel, lit_w)[users] / need_w[users]
+        if not (short := ~taken & (ratios < found.ratio)).any():
+            return found
+
+
+def _fairest_among(network: Network, users: Ints, need_w: Floats, lit_w: Floats, precision: float) -> Fairest:
+    span = Span(network, np.flatnonzero(~(network.downlink_gain[users] * lit_w).any(axis=0)).tolist(), users)
+    price = np.zeros(len(need_w))
     covariance, price[users] = _solved(span, need_w[users], precision / 2)
     upper = float(span.best(price[None, users])[1].sum())
     directions, ratio = _few_beams(span, covariance, need_w[users], upper * (1 - precision))

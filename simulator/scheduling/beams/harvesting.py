@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats
 from simulator.model.network import Network, harvested_in_turns_w, harvester_groups
-from simulator.scheduling.beams.curves import Curve, corners_w
+from simulator.scheduling.beams.curves import MARGIN, Curve, corners_w
 from simulator.scheduling.beams.span import Span
 
 
@@ -24,7 +24,10 @@ class Harvesting:
         self.linear = True
         for harvester, users in harvester_groups(network):
             corners, from_w = corners_w(harvester), self.ambient_w[users, None]
-            if corners is None or ((from_w < corners) & (corners <= from_w + reach_w[users, None])).any():
+            if (
+                corners is None
+                or ((from_w < corners) & (corners <= (from_w + reach_w[users, None]) * (1 + MARGIN))).any()
+            ):
                 self.linear = False
 
     def harvest_w(self, received_w: Floats) -> Floats:
@@ -49,10 +52,10 @@ class Harvesting:
 
     @cached_property
     def best_input_w(self) -> Floats:
-        """Each user's reach, or less where its curve is higher there."""
+        """Each user's reach, or less where its curve is higher there. Zero if beams add nothing."""
         input_w = np.where(self.chord < 0, 0.0, self.span.reach_w)
         for n, curve in () if self.linear else self.curves.items():
-            input_w[n] = curve.input_w[::-1][curve.output_w[::-1].argmax()]
+            input_w[n] = curve.input_w[::-1][curve.floor_w[::-1].argmax()] * (curve.floor_w.max() > curve.floor_w[0])
         return input_w
 
     @cached_property

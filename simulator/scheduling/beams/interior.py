@@ -48,9 +48,10 @@ def optimum(programme: Programme, start: Point, allowed: Callable[[Point], float
 
     The start needs X, x, Z and z positive definite. It need not meet the rows.
     """
-    point = start
+    point, conjugate = start, adjoint(programme.channel)
+    slack = _slack_of(programme, conjugate, start.price)
     for _ in range(_STEPS):
-        newton = _Newton(programme, point)
+        newton = _Newton(programme, conjugate, point, slack)
         if newton.gap <= allowed(point) or not newton.factorise():
             break
         predicted, slack_change = newton.direction(0.0)
@@ -60,6 +61,7 @@ def optimum(programme: Programme, start: Point, allowed: Callable[[Point], float
         primal, dual = (_DAMPING * length for length in newton.lengths(change, slack_change, 1 / _DAMPING))
         if not max(primal, dual) > 1e-6:
             break
+        slack = slack + dual * slack_change
         point = Point(
             point.covariance + primal * change.covariance,
             point.amount + primal * change.amount,
@@ -69,13 +71,19 @@ def optimum(programme: Programme, start: Point, allowed: Callable[[Point], float
     return point
 
 
+def _slack_of(programme: Programme, conjugate: Complexes, price: Floats) -> Complexes:
+    """Z, which is linear in the prices. `conjugate` is aᴴ."""
+    haps, users, size = programme.channel.shape
+    slack = product(conjugate * -price[:users], programme.channel)
+    slack.reshape(haps, -1)[:, :: size + 1] -= price[users : users + haps, None]
+    return slack
+
+
 class _Newton:
     """The linearised conditions of optimality at one point."""
 
-    def __init__(self, programme: Programme, point: Point) -> None:
-        self._programme, self._point = programme, point
-        self._conjugate = adjoint(programme.channel)
-        self._slack = self._slack_of(point.price)
+    def __init__(self, programme: Programme, conjugate: Complexes, point: Point, slack: Complexes) -> None:
+        self._programme, self._conjugate, self._point, self._slack = programme, conjugate, point, slack
         self._residual = programme.cost - self._by_column(point.price) - point.reduced_cost
         self.gap = float((point.covariance * self._slack.conj()).real.sum() + (point.amount * point.reduced_cost).sum())
 
@@ -86,9 +94,9 @@ class _Newton:
             return False
         self._inverse = inverted
         haps, users, _ = programme.channel.shape
-        primal, dual = product(programme.channel, point.covariance), product(programme.channel, inverted)
+        primal, dual = product(point.covariance, self._conjugate), product(inverted, self._conjugate)
         self._schur = schur = np.zeros((len(programme.target),) * 2)
-        schur[users : users + haps, :users] = np.einsum("knr,knr->kn", primal, dual.conj()).real
+        schur[users : users + haps, :users] = np.einsum("krn,krn->kn", primal, dual.conj()).real
         own = np.arange(users, users + haps)
         schur[own, own] = np.einsum("kij,kji->k", point.covariance, inverted).real
         parts = np.array([self._conjugate.real, self._conjugate.imag])
@@ -109,10 +117,10 @@ class _Newton:
         amounts = (amount_goal - scale * self._residual)[programme.column]
         price = programme.target - np.bincount(programme.row, programme.entry * amounts, len(programme.target))
         if centring:
-            price[:users] -= np.einsum("knr,krn->n", product(programme.channel, matrix_goal), self._conjugate).real
+            price[:users] -= np.einsum("knr,krn->n", programme.channel, product(matrix_goal, self._conjugate)).real
             price[users : users + haps] -= np.einsum("kii->k", matrix_goal).real
         _substitute(self._schur, price)
-        slack, reduced_cost = self._slack_of(price), self._residual - self._by_column(price)
+        slack, reduced_cost = _slack_of(programme, self._conjugate, price), self._residual - self._by_column(price)
         matrix = matrix_goal - product(product(point.covariance, slack), self._inverse)
         covariance = (matrix + adjoint(matrix)) / 2 - point.covariance
         return Point(covariance, amount_goal - point.amount - scale * reduced_cost, price, reduced_cost), slack
@@ -124,12 +132,6 @@ class _Newton:
         dual = 1 / max(1 / most, -(change.reduced_cost / point.reduced_cost).min())
         return longest_step(point.covariance, change.covariance, primal), longest_step(self._slack, slack_change, dual)
 
-    def _slack_of(self, price: Floats) -> Complexes:
-        haps, users, size = self._programme.channel.shape
-        slack = product(self._conjugate * -price[:users], self._programme.channel)
-        slack.reshape(haps, -1)[:, :: size + 1] -= price[users : users + haps, None]
-        return slack
-
     def _by_column(self, price: Floats) -> Floats:
         programme = self._programme
         return np.asarray(np.bincount(programme.column, programme.entry * price[programme.row], len(programme.cost)))
@@ -137,14 +139,14 @@ class _Newton:
 
 @kernel
 def _add_users(primal: Complexes, dual: Complexes, parts: Floats, sums: Floats, schur: Floats) -> None:
-    """S[i, j] += Σ_k Re (a_i·X·a_jᴴ)·(a_j·Z⁻¹·a_iᴴ) for j ≤ i, from a·X, a·Z⁻¹, and aᴴ's real and imaginary parts."""
+    """S[i, j] += Σ_k Re (a_i·X·a_jᴴ)·(a_j·Z⁻¹·a_iᴴ) for j ≤ i, from X·aᴴ, Z⁻¹·aᴴ, and aᴴ's real and imaginary parts."""
     for k in range(primal.shape[0]):
-        for i in range(primal.shape[1]):
+        for i in range(primal.shape[2]):
             for part in range(4):
                 for j in range(i + 1):
                     sums[part, j] = 0.0
-            for m in range(primal.shape[2]):
-                p, d = primal[k, i, m], dual[k, i, m]
+            for m in range(primal.shape[1]):
+                p, d = primal[k, m, i].conjugate(), dual[k, m, i].conjugate()
                 for j in range(i + 1):
                     real, imag = parts[0, k, m, j], parts[1, k, m, j]
                     sums[0, j] += p.real * real - p.imag * imag

@@ -75,20 +75,15 @@ class Pricer:
         Its slow part, which a threshold or a saturation needs, ends as soon as an aim has Σ λ·C above `enough_w`.
         """
         span = self._span
-        if self.linear or not (price * (self.most_w - self.base_w)).any():
-            directions, upper_w = self._straight(price[None] * self.linear)
+        if self.linear:
+            directions, upper_w = self._straight(price[None])
             harvest_w = self.base_w + span.received_w(directions).sum(axis=0) * self.harvesting.chord
-            aim = span.aim(directions)
-            harvest_w = harvest_w if self.linear else self.harvest_w(aim)[None]
-            return Offer([aim], harvest_w, float((price * self.base_w).sum() + upper_w.sum()))
+            return Offer([span.aim(directions)], harvest_w, float((price * self.base_w).sum() + upper_w.sum()))
         starts_w = np.array([self.received_w(aim) for aim in starts]).reshape(-1, len(price))
         climb = Climb(self.harvesting, price)
         climb.linearise(starts_w)
         climb.mix(starts_w, enough_w)
-        found = sorted(climb.found, key=lambda each: -each.value_w)
-        shares = np.array([each.received_w for each in found]) / np.where(span.reach_w > 0, span.reach_w, 1.0)
-        repeats = np.tril(np.abs(shares[:, None] - shares).max(axis=2) < 1e-4, -1).any(axis=1)
-        aims = [span.aim(each.directions) for each, repeat in zip(found, repeats, strict=True) if not repeat]
+        aims = [span.aim(each.directions) for each in climb.distinct()]
         return Offer(aims, np.array([self.harvest_w(aim) for aim in aims]), climb.upper_w)
 
     def _straight(self, price: Floats) -> tuple[Complexes, Floats]:
