@@ -1,5 +1,6 @@
 """Figures. Each function draws on the matplotlib axes that it is given, or on new ones, and returns them."""
 
+from simulator.views.beam_figures import beam
 from simulator.views.campaign_figures import cdf, curves, ratios
 from simulator.views.network_figures import deployment, harvester, harvester_fit
 from simulator.views.run_figures import battery, delivery, energy_margin, frames, gantt, sinr
@@ -7,6 +8,7 @@ from simulator.views.style import new_axes
 
 __all__ = [
     "battery",
+    "beam",
     "cdf",
     "curves",
     "delivery",

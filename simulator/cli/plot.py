@@ -19,6 +19,9 @@ def plot(
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin here, as in 2ms.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="End here.")] = None,
     conflicts: Annotated[bool, typer.Option("--conflicts", help="Draw the conflict graph on the map.")] = False,
+    beam: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw this beam of beams.csv alone, in place of the mean of all.")
+    ] = None,
     metric: Annotated[
         str, typer.Option(metavar="COLUMN", help="A campaign: the column to draw, or outage_probability.")
     ] = "length_s",
@@ -40,8 +43,10 @@ def plot(
         if statistic is not None:
             raise InputError(f"{folder}: is a run, and --statistic is for a campaign")
         window_s = (parse_quantity(start or 0, "time"), parse_quantity(end or subject.summary["elapsed_s"], "time"))
-        figures = gallery.of_run(subject, user, axis, scale, window_s if start or end else None, conflicts)
+        figures = gallery.of_run(subject, user, axis, scale, window_s if start or end else None, conflicts, beam)
     else:
+        if beam is not None:
+            raise InputError(f"{folder}: is a campaign, and --beam is for a run")
         figures = gallery.of_campaign(
             subject, metric if options.was_given(context, "metric") else None, scale, statistic
         )

@@ -6,17 +6,24 @@ from functools import partial
 import numpy as np
 
 from simulator.api.bounds import conflict_graph
-from simulator.base.errors import chosen, warn
+from simulator.base.errors import InputError, chosen, warn
 from simulator.campaign.campaign import Campaign
-from simulator.storage.run import Run
+from simulator.storage.run import Run, has_beams
 from simulator.storage.run_manifest import hardware_of
-from simulator.views import campaign_figures, network_figures, run_figures
+from simulator.views import beam_figures, campaign_figures, network_figures, run_figures
+from simulator.views.beam_scenes import scene_of
 from simulator.views.campaign_metrics import usual_metric
 from simulator.views.style import Drawing
 
 
 def of_run(
-    run: Run, users: Sequence[str] | None, axis: str, scale: str, window_s: run_figures.Window, conflicts: bool
+    run: Run,
+    users: Sequence[str] | None,
+    axis: str,
+    scale: str,
+    window_s: run_figures.Window,
+    conflicts: bool,
+    beam: int | None = None,
 ) -> dict[str, Drawing]:
     network, battery = (
         run.network,
@@ -39,7 +46,22 @@ def of_run(
     if not run.manifest["ideal"]:
         figures["frames"] = lambda ax: run_figures.frames(run, ax, scale=scale)
         figures["delivery"] = lambda ax: run_figures.delivery(run, ax)
-    return figures
+    return figures | (of_beams(run, window_s, beam) if has_beams(run) or beam is not None else {})
+
+
+def of_beams(run: Run, window_s: run_figures.Window = None, number: int | None = None) -> dict[str, Drawing]:
+    """`number` picks one beam, whatever the window. A window without beams does not stop the other figures."""
+    try:
+        scene = scene_of(run, None, None, window_s if number is None else None, number)
+    except InputError as error:
+        if number is not None:
+            raise
+        warn(f"there is no figure of beams: {error}")
+        return {}
+    by_user = partial(beam_figures.received, scene)
+    if not beam_figures.has_map(scene):
+        return {"beam": by_user}
+    return {"beam": partial(beam_figures.floor, scene), "received": by_user}
 
 
 def of_campaign(

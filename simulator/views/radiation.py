@@ -43,6 +43,8 @@ class Radiation:
         self._dark = np.column_stack([dark[:, 0].astype(int), edges_s.searchsorted(dark[:, 1:])])
         self._length_s = np.diff(edges_s) * (lit.ravel().searchsorted(edges_s[:-1], "right") % 2)
         self.time_s = float(self._length_s.sum())
+        # Less is what rounding leaves between pauses.
+        self.time_s *= bool(self.time_s > 1e-12 * lit.max(initial=0.0))
 
     @cached_property
     def aim(self) -> Aim:
@@ -119,7 +121,6 @@ def intake_of(subject: Run | Network) -> Intake:
     if isinstance(subject, Run) and has_beams(subject) and (span_s := frame_span_s(subject, 0))[1] > span_s[0]:
         assert subject.schedule.beams is not None
         radiation = radiation_in(subject, network, subject.schedule.beams, span_s)
-        # Less is what rounding leaves between pauses.
-        if radiation.time_s > 1e-9 * span_s[1]:
+        if radiation.time_s:
             return Intake(network, radiation.received_w, radiation.harvest_w, True)
     return Intake(network, network.received_w, network.harvest_w, False)

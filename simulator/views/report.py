@@ -13,7 +13,7 @@ import numpy as np
 from simulator.base.output import PathLike, json_text, write_whole
 from simulator.base.units import decibels
 from simulator.engine.books.judge import leading
-from simulator.storage.run import Run
+from simulator.storage.run import Run, has_beams
 from simulator.storage.run_manifest import hardware_of
 from simulator.views import campaign_sheets, campaign_verdict, gallery, run_figures, run_sheets, summary, verdict
 from simulator.views.explain import explain
@@ -67,12 +67,14 @@ def _run_page(run: Run) -> tuple[str, str]:
         for name, text in (*summary.run_facts(run), *summary.condition_facts(run))
     )
     tables = [run_sheets.slots_sheet(why, 300), run_sheets.users_sheet(run, 2000)]
-    pictures = ""
+    figures = gallery.of_beams(run) if has_beams(run) else {}
     if not run.manifest["ideal"]:
         tables.append(run_sheets.frames_sheet(run, 300))
-        pictures = _pictures(
-            {"frames": lambda ax: run_figures.frames(run, ax), "delivery": lambda ax: run_figures.delivery(run, ax)}
-        )
+        figures |= {
+            "frames": lambda ax: run_figures.frames(run, ax),
+            "delivery": lambda ax: run_figures.delivery(run, ax),
+        }
+    pictures = _pictures(figures) if figures else ""
     body = Template(_asset("run.html")).substitute(
         verdict=_banner(
             verdict.mood(run),
