@@ -26,13 +26,29 @@ def _known(**options: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(offered, name)}
 
 
-def _part_pipeline() -> dict[str, Any]:
-    """The option that leaves optimising an inner kernel, and making its machine code, to the callers that copy it."""
+def _part_pipeline(*, large: bool = False) -> dict[str, Any]:
+    """The option that leaves optimising an inner kernel, and making its machine code, to the callers that copy it.
+
+    A `large` kernel is never inlined, and nor is any inner one that calls it: that would gain nothing.
+    """
     library, compiler = private("codegen:JITCodeLibrary"), private("compiler:Compiler")
     if compiler is None or not has_all(library, "_finalize_specific", "_get_module_for_linking"):
         return {}
 
     class Part(library):  # type: ignore[misc, valid-type]
+        is_large = large
+
+        def add_linking_library(self, callee: Any) -> None:
+            self.is_large |= getattr(callee, "is_large", False)
+            super().add_linking_library(callee)
+
+        def add_ir_module(self, module: Any) -> None:
+            for function in module.functions if self.is_large else ():
+                if function.blocks and self.name in function.name:
+                    function.attributes.discard("alwaysinline")
+                    function.attributes.update(("noinline", "optsize"))
+            super().add_ir_module(module)
+
         def _optimize_final_module(self) -> None:
             pass
 
@@ -73,6 +89,12 @@ def inner(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """An inner kernel so small, or so hot, that passing it its arguments would cost more than its work."""
     return cast(_Function, numba.njit(forceinline=True, **_INNER)(function) if COMPILING else interpreted(function))
+
+
+def apart(function: _Function) -> _Function:
+    """An inner kernel so large that a copy at each call, or unrolled loops, would take minutes to compile."""
+    options = _INNER | _part_pipeline(large=True)
+    return cast(_Function, numba.njit(**options)(function) if COMPILING else interpreted(function))
 
 
 def on_first_compile(announce: Callable[[], None]) -> None:

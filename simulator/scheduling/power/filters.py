@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base.arrays import Complexes, Floats, Ints, Records, frozen
-from simulator.base.jit import inline, inner
+from simulator.base.jit import apart, inline, inner
 from simulator.scheduling.power.elimination import factorise, substitute
 
 SENDER = np.dtype(
@@ -75,7 +75,7 @@ def new_filters(channel: Complexes, size: int, genie: bool = False) -> Filters:
     return Filters(channel, genie, senders, span, basis, triangle, np.empty(width), queue)
 
 
-@inner
+@apart
 def project(filters: Filters, size: int) -> float:
     """Set `span` for the first `size` senders, and return the work, in units of `Links.meter`.
 
@@ -199,7 +199,7 @@ def _beyond_cap(senders: Records, size: int, cap_w: float, power_w: Floats) -> b
     return beyond
 
 
-@inner
+@apart
 def _set_equations(filters: Filters, size: int, width: int, factors: Floats, power_w: Floats) -> float:
     """Take the best filters at these powers. Put I − F in `factors`, σ and I(P) in `senders`, and return the work.
 
@@ -232,7 +232,7 @@ def _set_equations(filters: Filters, size: int, width: int, factors: Floats, pow
     return work + size * (40 + width * width + size * (6 + 1.5 * width + size / 8))
 
 
-@inner
+@inline
 def _add_row(filters: Filters, x: Complexes, weight_w: float, width: int, columns: int) -> None:
     """Take a row into the factors Uᴴ·D·U by Gentleman's Givens rotations, which need no square roots.
 
