@@ -9,13 +9,15 @@ from simulator.api.job import Job, prepare
 from simulator.base import limits
 from simulator.base.errors import InputError, listed, warn
 from simulator.engine.world import TOLERANCE
+from simulator.model.network import steers
 from simulator.model.schedule import Schedule
 from simulator.scheduling.admission import admit
-from simulator.scheduling.bounds.certificate import Certificate, certificate, gap_to, has_paper_form
+from simulator.scheduling.bounds.any_beams import UNKNOWN_CURVE, at_best, curves_are_known
+from simulator.scheduling.bounds.certificate import Certificate, certificate, gap_to, has_paper_form, order_matters
 from simulator.scheduling.catalogue import Choice
 from simulator.scheduling.planning import stays_on_or_off
 from simulator.scheduling.power.links import NEVER_S
-from simulator.scheduling.state import State, links_of, planning_state
+from simulator.scheduling.state import State, links_of, planning_state, with_waiting
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -55,13 +57,15 @@ def on_time_of(job: Job) -> tuple[float, float]:
     network, conditions = job.network, job.conditions
     if conditions.frames.deadline_s is None or conditions.roaming:
         raise InputError("a bound on the users on time needs frames.deadline, and does not hold with run.roaming")
+    if steers(network) and not curves_are_known(network):
+        raise InputError(UNKNOWN_CURVE)
     value = np.ones(len(network.cell)) if network.weight is None else network.weight.copy()
     most = most_on_time(network, job.rate, conditions, network.initial_j, network.demand_bits, value)
     return most, float(value[network.demand_bits > 0].sum())
 
 
 def conflict_graph(target: "Target", *, seed: int | None = None) -> "nx.Graph[str]":
-    """Users who can be served at constant rate, joined where two can never share a slot.
+    """Users who can be served at constant rate, joined where two can never share a slot, under any beams or order.
 
     Nodes have the attributes `hap` and `airtime_s`; edges have `same_cell`.
     """
@@ -69,7 +73,10 @@ def conflict_graph(target: "Target", *, seed: int | None = None) -> "nx.Graph[st
 
     from simulator.scheduling.bounds.conflicts import conflicts
 
-    state = _servable(prepare(target, _NOBODY, "constant", seed))[0]
+    job = prepare(target, _NOBODY, "constant", seed)
+    if steers(job.network) and not curves_are_known(job.network):
+        raise InputError(UNKNOWN_CURVE)
+    state = _servable(job, steers(job.network))[0]
     limits.at_most(len(state.waiting), 5000, "users in a conflict graph")
     network, links = state.network, links_of(state)
     graph: nx.Graph[Any] = conflicts(links, np.array(state.waiting, dtype=np.int64), NEVER_S)
@@ -86,26 +93,34 @@ def bound_job(target: "Target", rate: str | None, seed: int | None, effort: floa
 
 def bound_of(job: Job) -> tuple[Certificate, dict[int, str]]:
     """Every bound, and the reason of each user whom they leave out."""
-    state, refused = _servable(job)
-    if doubt := _doubt(job) or _drain(state):
+    if doubt := _doubt(job, steers(job.network)):
+        raise InputError(doubt)
+    state, refused = _surely_served(job)
+    if doubt := _drain(state):
         raise InputError(doubt)
     return certificate(state, True, job.effort), refused
 
 
 def cell_bound_s(job: Job) -> float:
     """The quick bound, or NaN where none is proven."""
-    state = _servable(job)[0]
-    return math.nan if _doubt(job) or _drain(state) else certificate(state, False).lower_bound_s
+    if _doubt(job, steers(job.network)) or _drain(state := _surely_served(job)[0]):
+        return math.nan
+    return certificate(state, False).lower_bound_s
 
 
 def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: float = TOLERANCE) -> dict[str, Any] | None:
     """How far a valid schedule can be from the optimum, or None where nothing may be claimed."""
-    doubt = _doubt(job)
+    any_beams = steers(job.network) or schedule.beams is not None
+    doubt = _doubt(job, any_beams)
     if not doubt and not (len(schedule) and has_paper_form(schedule, job.rate, tolerance)):
         doubt = "a bound holds only for schedules of the paper's form"
     if not doubt:
-        state = _servable(job)[0]
-        if job.choice.name == "exact" and job.choice.built_in and len(schedule) == len(state.waiting):
+        state = _servable(job, any_beams)[0]
+        if any_beams:
+            # Its beams need not reach everybody whom some beam could.
+            state = with_waiting(state, sorted({*state.waiting} & {*map(job.network.user_index, schedule.user)}))
+        is_exact = job.choice.name == "exact" and job.choice.built_in and not (any_beams or order_matters(state))
+        if is_exact and len(schedule) == len(state.waiting):
             from simulator.scheduling.exact_methods.programme import PROVEN
 
             return {"lower_bound_s": schedule.length_s * (1 - PROVEN), "binding": "exact", "gap": 0.0}
@@ -126,14 +141,26 @@ def bound_entry(job: Job, schedule: Schedule, every_bound: bool, tolerance: floa
     return {"lower_bound_s": found.lower_bound_s, "binding": found.binding, "gap": gap, "every_bound": every_bound}
 
 
-def _servable(job: Job) -> tuple[State, dict[int, str]]:
-    return admit(planning_state(job.network, job.rate, job.conditions), job.conditions.like_for_like)
+def _servable(job: Job, any_beams: bool) -> tuple[State, dict[int, str]]:
+    network, conditions = at_best(job.network, job.conditions) if any_beams else (job.network, job.conditions)
+    return admit(planning_state(network, job.rate, conditions), conditions.like_for_like)
 
 
-def _doubt(job: Job) -> str:
+def _surely_served(job: Job) -> tuple[State, dict[int, str]]:
+    """For a bound without a schedule. One whom only a beam can reach is not counted, since a schedule may omit it."""
+    state, refused = _servable(job, steers(job.network))
+    if steers(job.network):
+        plain = _servable(job, False)[0]
+        state = with_waiting(state, [user for user in plain.waiting if plain.idle_w[user] >= 0])
+    return state, refused
+
+
+def _doubt(job: Job, any_beams: bool) -> str:
     """Why neither `exact` nor a bound proves anything here, if so."""
     if not job.conditions.provable:
         return UNPROVEN
+    if any_beams and not curves_are_known(job.network):
+        return UNKNOWN_CURVE
     if not stays_on_or_off(job.network, job.conditions):
         return "no bound is proven where a user starts browned out, or browns out and recovers while it waits"
     return ""

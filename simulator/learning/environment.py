@@ -19,7 +19,6 @@ from simulator.learning.policy import Policy
 from simulator.learning.rewards import SCORES, Reward
 from simulator.learning.seats import FEATURES, Observation, Seats
 from simulator.model.cautions import warn_about
-from simulator.model.site import Site
 from simulator.scenario.scenario import Target, blueprint_of, load_scenario
 from simulator.scheduling.admission import admit, lone_ends_s
 from simulator.scheduling.catalogue import Choice, SchedulerLike, choose
@@ -75,13 +74,8 @@ class Environment(gymnasium.Env[Observation, Ints]):
         warn_about(job.network)
         reward = reward or ("on_time" if job.conditions.frames.deadline_s else "length")
         self._reward = reward if callable(reward) else chosen("reward", reward, SCORES)
-        blueprint = blueprint_of(self._scenario)
-        place = blueprint.place
-        # Where shadowing or a user's function decides who joins whom, any cell could get everybody.
-        drawn = blueprint.own.network is not None or (
-            isinstance(place, Site) and place.association != "nearest" and (place.gains is None or blueprint.draws)
-        )
-        width = len(job.network.cell) if drawn else int(np.bincount(job.network.cell).max())
+        cells_vary = blueprint_of(self._scenario).cells_vary
+        width = len(job.network.cell) if cells_vary else int(np.bincount(job.network.cell).max())
         self._seats = Seats(len(job.network.hap_ids), width)
         self.action_space = gymnasium.spaces.MultiDiscrete([width + 1] * self._seats.cells)
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (self._seats.size,), np.float32)
@@ -161,7 +155,13 @@ class Environment(gymnasium.Env[Observation, Ints]):
                 raise InputError(f"{choice.name} sends demands in parts, which no action of the environment can")
             self._baselines[key] = dispatcher
         slot = state and self._baselines[key].next(state)
-        return self._seats.action(job.network, slot.users if isinstance(slot, Slot) else ())
+        users = list(slot.users) if isinstance(slot, Slot) else []
+        if len(set(job.network.cell[users].tolist())) < len(users):
+            raise InputError(
+                f"under the receiver {job.network.radio.receiver}, {choose(scheduler).name} lets several users of a "
+                "cell send at once, which no action of the environment can"
+            )
+        return self._seats.action(job.network, users)
 
     def scheduler(self, policy: Any) -> Scheduler:
         """A scheduler from a model with `predict`, or from a function of the observation and, if it likes, `mask`."""

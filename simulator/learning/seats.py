@@ -12,8 +12,9 @@ from simulator.base.jit import inner, kernel
 from simulator.model.network import Network
 from simulator.scheduling.admission import fitting_part, lone_ends_s
 from simulator.scheduling.decisions import Slot
-from simulator.scheduling.power.links import Links
+from simulator.scheduling.power.links import Links, for_lone_users
 from simulator.scheduling.power.lone import fastest_s
+from simulator.scheduling.power.receivers import leak_of
 from simulator.scheduling.state import State, links_of
 
 Observation = NDArray[np.float32]
@@ -52,7 +53,9 @@ class Seats:
             _, place, _, loudness = self._seating(state.network)
             users = np.array(state.waiting, dtype=np.int64)
             known = place, loudness, state.priority, state.age_s, state.backlog_bits, state.demand_bits
-            _observe(links_of(state), users, lone_ends_s(state), *known, state.time_left_s, observation, mask)
+            _observe(
+                for_lone_users(links_of(state)), users, lone_ends_s(state), *known, state.time_left_s, observation, mask
+            )
         return observation, mask
 
     def slot(self, state: State, action: Any) -> Slot:
@@ -85,7 +88,7 @@ class Seats:
         seat = np.empty_like(cell)
         seat[order] = np.arange(len(cell)) - cell[order].searchsorted(cell[order])
         user_at = {place: n for n, place in enumerate(zip(cell.tolist(), (seat + 1).tolist(), strict=True))}
-        others = network.uplink_gain.sum(axis=1) - network.own_gain
+        others = leak_of(network).sum(axis=1) - network.own_gain
         loudness = np.maximum(others, 0.0) / np.maximum(network.own_gain, 1e-300)
         self._network = seating = _Seating(network, cell * self.width + seat, user_at, loudness)
         return seating

@@ -8,9 +8,12 @@ import numpy as np
 from simulator.base.errors import SchedulerError
 from simulator.base.seeds import stream
 from simulator.model.schedule import Schedule
+from simulator.scheduling.admission import lone_ends_s
+from simulator.scheduling.bounds.capacity import capacity_bound_s
 from simulator.scheduling.exact_methods.cells import cell_bound_s
 from simulator.scheduling.power.links import rows_length_s
-from simulator.scheduling.state import State, links_of
+from simulator.scheduling.power.receivers import GENIE
+from simulator.scheduling.state import State, links_of, receiver_in, under
 
 # Slot lengths come from the feasible side of a bracket; this keeps a bound below the true optimum.
 _SAFE = 1 - 2e-9
@@ -21,7 +24,8 @@ class Certificate:
     """Each bound that was computed, in seconds: "cell", "clique", "covering", "branching", "group" and "core".
 
     The clique and branching are for the constant rate. The covering LP is left unfinished once it cannot be
-    the largest, and the last two are left out where the others are tight already.
+    the largest, and the last two are left out where the others are tight already. Under the receivers "mmse" and
+    "sic", a cell's users need not take turns, and "capacity" stands in for "cell".
     """
 
     bounds_s: Mapping[str, float]
@@ -47,9 +51,14 @@ def gap_to(bound: float, found: float, rounding: float) -> float:
 
 
 def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certificate:
-    """Bounds for serving `state.waiting`: the per-cell one, or every one."""
-    links, users = links_of(state), np.array(state.waiting, dtype=np.int64)
-    bounds_s = {"cell": cell_bound_s(links, users)}
+    """Bounds for serving `state.waiting`: the quick one, or every one. Under SIC they hold for any order."""
+    actual, users = state, np.array(state.waiting, dtype=np.int64)
+    state = under(state, GENIE) if order_matters(state) else state
+    links = links_of(state)
+    if links.adaptive is None:
+        bounds_s = {"cell": cell_bound_s(links, users)}
+    else:
+        bounds_s = {"capacity": capacity_bound_s(links, users, lone_ends_s(state))}
     if every_bound and len(users):
         from simulator.scheduling.bounds.conflicts import clique_bound_s
         from simulator.scheduling.bounds.core import core_bound_s
@@ -61,7 +70,9 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
         # A shorter known schedule leaves less time to harvest, which tightens the other bounds.
         known = improve(state, stream(0, "scheduler"), 0.2 * min(effort, 1.0))
         if not links.continuous:
-            bounds_s["clique"] = clique_bound_s(links, users, rows_length_s(known))
+            # Pairs can be tried in both orders, so they need no genie; but their horizon must be a real schedule's.
+            real = known if state is actual else improve(actual, stream(0, "scheduler"), 0.2 * min(effort, 1.0))
+            bounds_s["clique"] = clique_bound_s(links_of(actual), users, rows_length_s(real))
         if len(users) <= 2 * GROUP_USERS:
             bounds_s["covering"] = float(covering_bound(links, known, max(bounds_s.values()), effort).sum())
         if can_branch(links, users):
@@ -71,6 +82,11 @@ def certificate(state: State, every_bound: bool, effort: float = 1.0) -> Certifi
         if core_s := core_bound_s(state, max(bounds_s.values()), known, effort):
             bounds_s["core"] = core_s
     return Certificate({name: bound_s * _SAFE for name, bound_s in bounds_s.items()})
+
+
+def order_matters(state: State) -> bool:
+    """Whether a schedule could gain by decoding a HAP's users in another order than the strongest first."""
+    return receiver_in(state) == "sic" and np.bincount(state.network.cell[list(state.waiting)]).max(initial=0) > 1
 
 
 def has_paper_form(schedule: Schedule, rate: str, tolerance: float) -> bool:

@@ -21,11 +21,17 @@ _GRAPH_USERS = 600
 
 
 def conflicts(links: Links, users: Ints, horizon_s: float) -> "nx.Graph[int]":
-    """An edge joins two users of one cell, or two who could not start together by `horizon_s`."""
+    """An edge joins two users who must take turns, or could not start together by `horizon_s` in either order."""
     import networkx as nx
 
     clash = np.zeros((len(users), len(users)), bool)
     _clashes(links, users, horizon_s, clash)
+    if links.adaptive is not None and links.adaptive.rank.any():
+        backwards = np.zeros_like(clash)
+        _clashes(
+            links._replace(adaptive=links.adaptive._replace(rank=-links.adaptive.rank)), users, horizon_s, backwards
+        )
+        clash &= backwards
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(users.tolist())
     graph.add_edges_from(users[np.argwhere(clash)].tolist())

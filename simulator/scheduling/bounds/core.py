@@ -14,7 +14,7 @@ from simulator.base.arrays import Records
 from simulator.base.progress import report
 from simulator.base.seeds import stream
 from simulator.scheduling.admission import lone_ends_s
-from simulator.scheduling.exact_methods.programme import MOST_SLOTS, PROVEN, OutOfWork, optimum, possible_slots
+from simulator.scheduling.exact_methods.programme import PROVEN, OutOfWork, most_slots, optimum, possible_slots
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.improve import improve, inserted
@@ -22,6 +22,8 @@ from simulator.scheduling.state import State, links_of, with_waiting
 
 # Each stage: the gap that calls for it, the size that a core grows to, and those that it is then cut back to.
 _STAGES = ((1.002, 24, (20, 17, 14)), (1.02, 30, (24, 22)))
+# Where any users may share a slot, far fewer can be solved.
+_SHARED_STAGES = ((1.002, 13, (12, 10, 8)),)
 # Cores come from so many of the slowest users.
 _POOL = 200
 # In units of `Links.meter`, for each core at effort 1.
@@ -31,13 +33,13 @@ _WORK = 2e9
 def core_bound_s(state: State, to_beat_s: float, known: Records, effort: float) -> float:
     """The optimum of the largest core that the work allows, if a gap remains; 0 if none was proven."""
     bound_s, finder = 0.0, _Finder(state, 0.15 * min(effort, 1.0))
-    for gap, most, sizes in _STAGES:
+    for gap, most, sizes in _STAGES if links_of(state).adaptive is None else _SHARED_STAGES:
         best_s = max(to_beat_s, bound_s)
         if rows_length_s(known) <= best_s * gap or not finder.grow(most, 0.9 * best_s):
             break
         for rows in finder.cut_back(sizes):
             core = _only(state, rows)
-            if possible_slots(core) > MOST_SLOTS:
+            if possible_slots(core) > most_slots(core):
                 continue
             rows = improve(core, stream(0, "scheduler"), 0.5, rows)
             with contextlib.suppress(OutOfWork):

@@ -15,6 +15,7 @@ from simulator.scheduling.admission import lone_ends_s
 from simulator.scheduling.exact_methods.branching import WORK, branch, can_branch
 from simulator.scheduling.exact_methods.covering import covering_bound, guessed_prices
 from simulator.scheduling.power.links import rows_length_s
+from simulator.scheduling.power.receivers import leak_of
 from simulator.scheduling.search.improve import improve
 from simulator.scheduling.state import State, links_of, part_of
 
@@ -30,10 +31,9 @@ def group_bound_s(state: State, to_beat_s: float, effort: float) -> float:
     users = np.array(state.waiting, dtype=np.int64)
     cell, network = state.network.cell[users], state.network
     sizes, load_s = (np.bincount(cell, each, len(network.hap_ids)) for each in (None, lone_ends_s(state)))
-    # With shape (K, K): how loud a cell's users are at another HAP, against their own. It only guides the choice of a
-    # group, so the receiver's filters are left out.
+    # With shape (K, K): how loud a cell's users are at another HAP, against their own.
     heard = np.zeros((len(sizes), len(sizes)))
-    np.add.at(heard, cell, np.minimum(network.uplink_gain[users] / network.own_gain[users, None], 1.0) ** 0.5)
+    np.add.at(heard, cell, np.minimum(leak_of(network)[users] / network.own_gain[users, None], 1.0) ** 0.5)
     closeness, rated = heard + heard.T, dict[frozenset[int], float]()
 
     def group(cells: frozenset[int]) -> State:

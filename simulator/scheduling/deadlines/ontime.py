@@ -5,14 +5,15 @@ first, and its length is found by a grid search that is refined three times, wit
 """
 
 import math
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.base.arrays import Floats, Records
+from simulator.base.arrays import Floats, Ints, Records
 from simulator.scheduling.admission import admit, dooms_needlessly, lone_ends_s, on_time
-from simulator.scheduling.deadlines.selection import EXACT_USERS, merit, select
+from simulator.scheduling.deadlines.selection import EXACT_USERS, merit, select, tries_all
 from simulator.scheduling.deadlines.spare_time import eased, held, joule_prices
 from simulator.scheduling.deadlines.stepwise import MOST_USERS, stepwise
 from simulator.scheduling.decisions import Infeasible, Slot, rows_from_slot, slot_from_rows
@@ -24,7 +25,9 @@ from simulator.scheduling.planners import (
     slots_of,
 )
 from simulator.scheduling.power.links import ROW, rows_length_s
+from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.charging import charge_first, charged, neediest_last
+from simulator.scheduling.search.ladder import up_the_receivers
 from simulator.scheduling.search.layouts import by_rank
 from simulator.scheduling.search.search import Search
 from simulator.scheduling.state import State, drains_of, exposed_in, links_of, with_waiting
@@ -55,25 +58,12 @@ class Ontime(Search):
         if state.time_left_s == math.inf:
             return super().plan(state)
         value = _values(state)
-        layout = self._best_layout(state, value) if state.duplex == "half" else _Layout()
-        frame, due_s = _frame(state, layout)
-        drafted = self._fitted(frame, value, due_s, self._effort)
-        rows = _carried_out(state, layout, drafted)
-        # Time that is left over goes to the queues first.
-        if len(drafted) and not state.backlog_bits[drafted["user"]].any():
-            price, drains = joule_prices(state), drains_of(state)
-            air_price = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
-            slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, air_price, due_s))
-            rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
-        if not linear_after_charging(state) and len(rows) < len(state.waiting):
-            # Charging before each slot can do what no single charge does, as where batteries are small.
-            able = admit(state)[0]
-            others = (
-                [done_by(charge_first(able, self.rng, self._effort / 10), able.time_left_s)] if able.waiting else []
-            )
-            others += [stepwise(state, value)] if len(state.waiting) <= MOST_USERS else []
-            rows = max([rows, *others], key=lambda plan: merit(plan, value)[0])
-        return rows if len(rows) else rows_from_slot(state.slot([state.waiting[lone_ends_s(state).argmin()]]))
+
+        def rung(state: State, rng: np.random.Generator, lesser: Records | None) -> Records:
+            rows = _Attempt(value, rng, self._effort, lesser).plan(state)
+            return rows if lesser is None else max(rows, lesser, key=lambda plan: merit(plan, value)[0])
+
+        return up_the_receivers(state, self.rng, rung)
 
     def score(self, state: State, rows: Records) -> tuple[float, float]:
         return merit(rows, _values(state))
@@ -86,26 +76,65 @@ class Ontime(Search):
         in_time = len(kept) and rows_length_s(kept) <= min(rows_length_s(rows) * (1 + 1e-8), state.time_left_s)
         return slot_from_rows(kept) if in_time else state.slot(rows["user"].tolist())
 
-    def _fitted(self, state: State, value: Floats, due_s: float, effort: float) -> Records:
-        able, due_s = admit(state, due_s=due_s)[0], due_s * (1 + 5e-13)
+
+@dataclass(frozen=True)
+class _Attempt:
+    """The planning under one receiver. `known` is a lesser receiver's plan, whose groups it may start from."""
+
+    value: Floats
+    rng: np.random.Generator
+    effort: float
+    known: Records | None
+
+    def plan(self, state: State) -> Records:
+        value = self.value
+        layout = self._best_layout(state) if state.duplex == "half" else _Layout()
+        frame, due_s = _frame(state, layout)
+        drafted = self._fitted(frame, due_s, self.effort)
+        rows = _carried_out(state, layout, drafted)
+        # Time that is left over goes to the queues first.
+        if len(drafted) and not state.backlog_bits[drafted["user"]].any():
+            price, drains = joule_prices(state), drains_of(state)
+            air_price = float((price * (drains.idle_w - drains.paused_idle_w)).sum()) * (state.duplex == "half")
+            slower = _carried_out(state, layout, eased(links_of(frame), drafted, price, air_price, due_s))
+            rows = slower if merit(slower, value)[0] >= merit(rows, value)[0] else rows
+        if not linear_after_charging(state) and len(rows) < len(state.waiting):
+            # Charging before each slot can do what no single charge does, as where batteries are small.
+            able = admit(state)[0]
+            others = [done_by(charge_first(able, self.rng, self.effort / 10), able.time_left_s)] if able.waiting else []
+            others += [stepwise(state, value)] if len(state.waiting) <= MOST_USERS else []
+            rows = max([rows, *others], key=lambda plan: merit(plan, value)[0])
+        return rows if len(rows) else rows_from_slot(state.slot([state.waiting[lone_ends_s(state).argmin()]]))
+
+    def _fitted(self, state: State, due_s: float, effort: float) -> Records:
+        able, due_s, value = admit(state, due_s=due_s)[0], due_s * (1 + 5e-13), self.value
         users, start = np.array(able.waiting, dtype=np.int64), np.empty(0, ROW)
-        if len(users) > EXACT_USERS:
+        if not tries_all(links_of(able), len(users)):
             # Users go by time over value, as in a greedy knapsack. Bisection finds how many a simple layout fits.
             order, low, high = users[np.argsort(lone_ends_s(able) / value[users], kind="stable")], 0, len(users) + 1
             while high - low > 1:
                 count = len(users) if high > len(users) and not low else (low + high) // 2
                 rows = by_rank(with_waiting(able, order[:count].tolist()))
                 low, high, start = (count, high, rows) if 0 < rows_length_s(rows) <= due_s else (low, count, start)
+            if self.known is not None:
+                start = max(start, self._from_known(able, order, due_s), key=lambda rows: merit(rows, value))
         return select(links_of(able), users, value, due_s, self.rng, effort, start) if len(users) else start
 
-    def _best_layout(self, state: State, value: Floats) -> _Layout:
+    def _from_known(self, state: State, order: Ints, due_s: float) -> Records:
+        """The known groups as far as they are on time, less any user who is not among these."""
+        assert self.known is not None
+        links, kept = links_of(state), self.known[np.isin(self.known["user"], order)]
+        return done_by(timed(links, kept["user"], np.unique(kept["slot"], return_inverse=True)[1]), due_s)
+
+    def _best_layout(self, state: State) -> _Layout:
         """Of the layouts that serve equally many, the one that ends soonest."""
+        value = self.value
         found: dict[_Layout, tuple[tuple[float, float], _Layout]] = {}
         delay_s, left_s, batteries = links_of(state).delay_s, state.time_left_s, exposed_in(state)
 
         def drafted(layout: _Layout) -> Records:
             frame, due_s = _frame(state, layout)
-            return self._fitted(frame, value, due_s, self._effort / 30)
+            return self._fitted(frame, due_s, self.effort / 30)
 
         def outcome(layout: _Layout, rows: Records) -> tuple[tuple[float, float], _Layout]:
             return merit(_carried_out(state, layout, rows), value), layout

@@ -32,8 +32,8 @@ from simulator.scheduling.search.draft import (
     uniform,
 )
 
-# Up to so many users, every schedule is tried.
-EXACT_USERS = 9
+# Up to so many users, every schedule is tried; fewer where filters adapt, and any users may share a slot.
+EXACT_USERS, _EXACT_SHARING = 9, 7
 # In units of `Links.meter`, for 50 users or more at effort 1.
 _WORK = 8e7
 # Each round: its share of the work, and its first and last temperature as shares of a user's share of the time.
@@ -49,11 +49,15 @@ def merit(rows: Records, value: Floats) -> tuple[float, float]:
     return float(f"{value[rows['user']].sum():.11g}"), -rows_length_s(rows)
 
 
+def tries_all(links: Links, users: int) -> bool:
+    return users <= (EXACT_USERS if links.adaptive is None else _EXACT_SHARING)
+
+
 def select(
     links: Links, users: Ints, value: Floats, due_s: float, rng: np.random.Generator, effort: float, start: Records
 ) -> Records:
     """A schedule that ends by `due_s`, and is no worse than `start`, which must too."""
-    if len(users) <= EXACT_USERS:
+    if tries_all(links, len(users)):
         return _best_of_all(links, users, value, due_s)
     best, memo = start, new_memo(links, 1.5 * due_s, 16)
     work = _WORK * min(len(users) / 50, 1.0) * max(len(users) / 50, 1.0) ** 0.5 * effort

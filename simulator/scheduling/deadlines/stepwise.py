@@ -12,18 +12,20 @@ from simulator.base.arrays import Floats, Records
 from simulator.scheduling.admission import dooms_needlessly, on_time
 from simulator.scheduling.decisions import Slot, end_s, rows_from_slot
 from simulator.scheduling.planners import slot_by_slot
-from simulator.scheduling.state import State, after_slot
+from simulator.scheduling.state import State, after_slot, links_of
 
 MOST_USERS = 6
 
 
 def stepwise(state: State, value: Floats) -> Records:
     """`value` has an entry for each user. It solves up to 3^n slots for n waiting users."""
-    cell, nobody = state.network.cell, frozenset[int]()
+    cell, nobody = links_of(state).users["cell"], frozenset[int]()
     reached: dict[frozenset[int], tuple[State, tuple[Slot, ...]]] = {nobody: (state, ())}
     for count in range(len(state.waiting)):
         for served, (now, slots) in [entry for entry in reached.items() if len(entry[0]) == count]:
-            cells = ([None, *(user for user in now.waiting if cell[user] == k)] for k in np.unique(cell))
+            cells = (
+                [None, *(user for user in now.waiting if cell[user] == k)] for k in np.unique(cell[list(state.waiting)])
+            )
             for picks in itertools.product(*cells):
                 users = [user for user in picks if user is not None]
                 slot = now.slot(users) if users else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.base.arrays import Floats, Ints
 from simulator.base.jit import kernel
-from simulator.scheduling.power.links import NEVER_S, Links
+from simulator.scheduling.power.links import NEVER_S, Links, for_lone_users
 from simulator.scheduling.power.lone import alone, lone_slot
 
 # Up to this many users of a cell are ordered exactly.
@@ -28,7 +28,7 @@ def in_turn_s(links: Links, users: Ints) -> float:
 
     It is the makespan of one machine with release dates, 1|r_j|C_max, for which the order of release is optimal.
     """
-    end_s, least_s = np.empty((2, len(users)))
+    links, (end_s, least_s) = for_lone_users(links), np.empty((2, len(users)))
     _lone_times(links, users, end_s, least_s)
     # Each holds the air for its least time, in a stretch that ends no earlier than it could alone.
     release_s = end_s - least_s

@@ -25,7 +25,6 @@ from simulator.scheduling.state import State, links_of
 
 # Pruning at MET, and up to 20 slots each timed to 1e-10 and improved only by 3e-10 or more.
 PROVEN = 2e-8
-MOST_SLOTS = 70_000
 _GRID = 64
 _CANDIDATE = np.dtype([("mask", np.int64), ("floor_s", np.float64), ("ready_s", np.float64)])
 
@@ -51,8 +50,13 @@ class OutOfWork(Exception):
     """The work limit came before the proof."""
 
 
+def most_slots(state: State) -> int:
+    """How many possible slots it can take on. Each costs far more where filters adapt; this is 13 users' worth."""
+    return 70_000 if links_of(state).adaptive is None else 2**13
+
+
 def possible_slots(state: State) -> int:
-    sizes = np.bincount(state.network.cell[list(state.waiting)])
+    sizes = np.bincount(links_of(state).users["cell"][list(state.waiting)])
     return int(math.prod((sizes + 1).tolist()))
 
 

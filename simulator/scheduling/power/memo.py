@@ -68,8 +68,12 @@ def floor_of(links: Links, memo: Memo, key: int, members: Ints, limit_s: float) 
         floor_s, ready_s = _table_floor(links.table, links, members, memo.horizon_s, limit_s)
     else:
         start_s, length_s = best_slot(links, members, memo.horizon_s, limit_s if links.continuous else math.inf)
-        # A slot that waits even at the horizon would wait until then from any earlier time.
-        if length_s == math.inf or start_s > memo.horizon_s + delay_s:
+        waits = start_s > memo.horizon_s + delay_s
+        if waits and links.continuous and links.adaptive is not None:
+            # Its end may have a second minimum, of a slower slot that it would take from an earlier time.
+            floor_s, ready_s = start_s - memo.horizon_s + length_s, math.inf
+        # Any other that waits even at the horizon would wait until then from any earlier time.
+        elif length_s == math.inf or waits:
             floor_s = limit_s if links.continuous else math.inf
         else:
             floor_s = delay_s + length_s

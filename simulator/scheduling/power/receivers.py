@@ -28,6 +28,21 @@ def ports_of(network: Network) -> tuple[Floats, Ints]:
     return frozen(np.ascontiguousarray(gain, np.float64).view()), port[np.arange(len(port)), network.cell]
 
 
+def leak_of(network: Network) -> Floats:
+    """The gain with which each user reaches each HAP's users, of shape (N, K). At its own HAP it is its own gain.
+
+    With an array it is the mean through their MRC filters. ‖g‖² would count a user from a direction that none looks in.
+    """
+    if network.antennas == 1:
+        return network.uplink_gain
+    gain, port = ports_of(network)
+    leak = np.zeros(network.uplink_gain.shape)
+    for k in np.unique(network.cell):
+        leak[:, k] = gain[:, port[network.cell == k]].mean(axis=1)
+    leak[np.arange(len(leak)), network.cell] = network.own_gain
+    return leak
+
+
 def adapting(links: Links, network: Network, receiver: str, order: Ints | None, margin: float) -> Links:
     """The problem under "mmse", "sic" or GENIE, in which nobody has to take turns. `order` has shape (N,)."""
     count = len(network.cell)

@@ -16,7 +16,8 @@ from simulator.scheduling.decisions import Infeasible, Slot
 from simulator.scheduling.planners import done_by, linear_after_charging, slot_by_slot, slots_of
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
-from simulator.scheduling.search.improve import heuristic, improve
+from simulator.scheduling.search.improve import first_plan, heuristic, improve
+from simulator.scheduling.search.layouts import rank
 from simulator.scheduling.state import State, drains_of, exposed_in, keeping, kept_j, links_of, with_delay, with_energy
 
 # The share of a plan's length that must be at stake before other charging times are tried for it.
@@ -41,8 +42,8 @@ def charged(state: State, charge_s: float, paused_s: float | None = None) -> Sta
     return with_energy(state, held_j - kept_j(state, paused_s), idle_w - paid_w, state.sending_w - paid_w)
 
 
-def charge_first(state: State, rng: np.random.Generator, effort: float) -> Records:
-    """Never worse than the heuristic, which charges only as each slot needs.
+def charge_first(state: State, rng: np.random.Generator, effort: float, known: Records | None = None) -> Records:
+    """Never worse than the heuristic, which charges only as each slot needs. It also tries a `known` plan's groups.
 
     It is alternating minimisation of charging + sending: annealing for a charging time, and then the best time for its
     groups.
@@ -54,7 +55,7 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
 
     def drafted(charge_s: float) -> Records:
         able = admit(charged(state, charge_s))[0]
-        return heuristic(able) if len(able.waiting) == len(state.waiting) else best[:0]
+        return first_plan(able, known) if len(able.waiting) == len(state.waiting) else best[:0]
 
     most_s = rows_length_s(best) * (1 if len(best) == len(state.waiting) else 10)
     charge_s = least_of(lambda charge_s: end_s(charge_s, drafted(charge_s)), most_s, 1e-2)
@@ -71,8 +72,10 @@ def charge_first(state: State, rng: np.random.Generator, effort: float) -> Recor
         if end_s(trial_s, regrouped(trial_s)) < end_s(charge_s, rows):
             charge_s, rows = trial_s, regrouped(trial_s)
     plans = [best, _exactly(state, slots_of(rows), charge_s, keep=False)]
+    if known is not None:
+        plans.append(_exactly(state, slots_of(known), known["start_s"][0] - links_of(state).delay_s, keep=False))
     if linear_after_charging(state):
-        return min(plans, key=_shortfall)
+        return min(plans, key=rank)
     plans.append(_exactly(state, slots_of(rows), charge_s))
     return _on_true_batteries(state, [rows, best], plans, end_s(charge_s, rows))
 
@@ -122,7 +125,7 @@ def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records]
     `drafted_s` is the length that a single charge promised. If the deadline will cut the frame short, the plan is
     taken that has most users done by then.
     """
-    best, due_s, delay_s = min(plans, key=_shortfall), state.time_left_s, links_of(state).delay_s
+    best, due_s, delay_s = min(plans, key=rank), state.time_left_s, links_of(state).delay_s
     slots = slots_of(best)
     charging_s = rows_length_s(best) - sum(delay_s + rows["duration_s"].max() for rows in slots)
     # What the pauses have added to the draft, and what the later delays could take over of the charging.
@@ -140,7 +143,7 @@ def _on_true_batteries(state: State, drafts: list[Records], plans: list[Records]
         orders += [neediest_last(state, order) for order in orders if delay_s]
         distinct = {tuple(frozenset(rows["user"].tolist()) for rows in order): order for order in orders}
         plans = [*plans, *map(retimed, distinct.values())]
-    shortest = min(plans, key=_shortfall)
+    shortest = min(plans, key=rank)
     if due_s == math.inf or len(done_by(shortest, due_s)) == len(state.waiting):
         return shortest
     # Of equals the first, which is the heuristic's: haste costs energy, and gains nothing once the frame is cut short.
@@ -160,11 +163,6 @@ def _filled(state: State, draft: Records) -> Records:
         return slot
 
     return slot_by_slot(state, next_slot)
-
-
-def _shortfall(rows: Records) -> tuple[int, float]:
-    """Lower is better: more users, and then a shorter length."""
-    return -len(rows), rows_length_s(rows)
 
 
 def _exactly(state: State, slots: list[Records], charge_s: float, keep: bool = True) -> Records:

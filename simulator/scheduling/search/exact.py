@@ -2,10 +2,10 @@
 
 from simulator.base.arrays import Records
 from simulator.base.errors import SchedulerError
-from simulator.scheduling.exact_methods.programme import MOST_SLOTS, OutOfWork, optimum, possible_slots
+from simulator.scheduling.exact_methods.programme import OutOfWork, most_slots, optimum, possible_slots
 from simulator.scheduling.planners import Optimiser
 from simulator.scheduling.search.improve import improve
-from simulator.scheduling.state import State
+from simulator.scheduling.state import State, receiver_in
 
 MOST_USERS = 20
 # In units of `Links.meter`, at effort 1.
@@ -14,14 +14,18 @@ _NOT_PROVEN = "exact is proven only at full duplex: with pauses, a later start d
 
 
 class Exact(Optimiser):
-    """The shortest schedule of the paper's form. Beyond its limits it raises, and never guesses."""
+    """The shortest schedule of the paper's form. Beyond its limits it raises, and never guesses.
+
+    It takes the beams as they are, and under SIC decodes the strongest first.
+    """
 
     def plan(self, state: State) -> Records:
         if state.duplex != "full":
             raise SchedulerError(_NOT_PROVEN)
-        if len(state.waiting) > MOST_USERS or possible_slots(state) > MOST_SLOTS:
+        if len(state.waiting) > MOST_USERS or possible_slots(state) > most_slots(state):
+            under = f" under the receiver {receiver_in(state)}" * (receiver_in(state) != "mrc")
             raise SchedulerError(
-                f"exact is limited to {MOST_USERS} users and {MOST_SLOTS:,} possible slots, which these "
+                f"exact is limited to {MOST_USERS} users and {most_slots(state):,} possible slots{under}, which these "
                 f"{len(state.waiting)} users exceed; use search, with --certify to see how close it is"
             )
         try:

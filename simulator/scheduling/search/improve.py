@@ -19,6 +19,7 @@ from simulator.scheduling.power.memo import new_memo
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.annealing import anneal
 from simulator.scheduling.search.draft import new_draft
+from simulator.scheduling.search.layouts import rank
 from simulator.scheduling.search.many_cells import from_layouts, share_for_layouts
 from simulator.scheduling.state import State, links_of, without_slight_drains
 
@@ -89,6 +90,14 @@ def inserted(links: Links, rows: Records, user: int) -> Records:
         if cell[user] not in cell[rows["user"][slot == place]]:
             options.append(timed(links, users, np.append(slot, place)))
     return min(filter(len, options), key=rows_length_s, default=rows)
+
+
+def first_plan(state: State, known: Records | None) -> Records:
+    """The heuristic's plan, or the groups of a known one if they do better in this state."""
+    plans = [heuristic(state)]
+    if known is not None:
+        plans.append(timed(links_of(state), known["user"], known["slot"]))
+    return min(plans, key=rank)
 
 
 def heuristic(state: State) -> Records:

@@ -4,8 +4,14 @@ import numpy as np
 
 from simulator.base.arrays import Records
 from simulator.scheduling.admission import lone_ends_s
+from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.state import State, links_of
+
+
+def rank(rows: Records, scale: float = 1.0) -> tuple[int, float]:
+    """Of two schedules the lower is better: more users, and then a shorter length, which is taken times `scale`."""
+    return -len(rows), scale * rows_length_s(rows)
 
 
 def by_rank(state: State) -> Records:
@@ -15,8 +21,8 @@ def by_rank(state: State) -> Records:
     users = np.array(state.waiting, dtype=np.int64)
     users = users[np.lexsort((-lone_ends_s(state), state.network.cell[users]))]
     cells = state.network.cell[users]
-    rank = np.arange(len(users)) - cells.searchsorted(cells)
-    return timed(links_of(state), users, np.unique(-rank, return_inverse=True)[1])
+    place = np.arange(len(users)) - cells.searchsorted(cells)
+    return timed(links_of(state), users, np.unique(-place, return_inverse=True)[1])
 
 
 def dealt(state: State, count: int, rng: np.random.Generator) -> Records:

@@ -12,7 +12,7 @@ from simulator.base.arrays import Records
 from simulator.base.progress import report
 from simulator.scheduling.power.links import Links, ports_are_haps, rows_length_s
 from simulator.scheduling.search.in_place.cooling import cooled, least_work
-from simulator.scheduling.search.layouts import by_rank, dealt
+from simulator.scheduling.search.layouts import by_rank, dealt, rank
 from simulator.scheduling.state import State, links_of
 
 # This close to the bound, more work is not worth its time.
@@ -36,7 +36,7 @@ def from_layouts(
     """The best of several constructions, annealed in place where that applies; and the work that is left."""
     links, users, first = links_of(state), len(state.waiting), best
     begun, ranked = links.meter[0], by_rank(state)
-    best = min(best, ranked, key=_rank)
+    best = min(best, ranked, key=rank)
     # Annealing in place needs a HAP's interference to stay when its user is swapped. Else its work is left over.
     in_place = ports_are_haps(links)
 
@@ -53,8 +53,8 @@ def from_layouts(
         if in_place and len(rows) and not near() and allowed >= least_work(users, rows["slot"][-1] + 1):
             report("search", work - left(), work)
             each_s = rows_length_s(best) / users
-            rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=_rank)
-        best = min(best, rows, key=_rank)
+            rows = min(rows, cooled(links, rows, (hot * each_s, cold * each_s), allowed, rng, pack=pack), key=rank)
+        best = min(best, rows, key=rank)
         return rows
 
     # Where rates come in steps, a slot of equally long users gets no shorter until it is empty.
@@ -68,7 +68,7 @@ def from_layouts(
             count = math.ceil(1.15 * count)
             by_count.append(run(dealt(state, count, rng), 0.45, _PROBE))
         # A short probe cannot tell close ones apart. Past some length of run, warming the best again gains more.
-        close = [rows for rows in sorted(probes + by_count, key=_rank) if _rank(rows, 1 / 1.03) <= _rank(best)]
+        close = [rows for rows in sorted(probes + by_count, key=rank) if rank(rows, 1 / 1.03) <= rank(best)]
         scale = _temperature_scale(rows_length_s(best), bound_s, ranked)
         runs = math.ceil((work / (_LONG_RUN * scale * users**3)) ** 0.75 * (4 if in_steps else 1))
         rivals, share = max(runs // 2, min(len(close), 3)), left() / work - 0.08
@@ -80,11 +80,6 @@ def from_layouts(
     return best, 0.05 * work if near() else max(left(), 0.05 * work)
 
 
-def _rank(rows: Records, scale: float = 1.0) -> tuple[int, float]:
-    """Lower is better: more users, and then a shorter length, which is taken times `scale`."""
-    return -len(rows), scale * rows_length_s(rows)
-
-
 def _temperature_scale(length_s: float, bound_s: float, ranked: Records) -> float:
     """From 0.1 to 1. Near the bound, or near a layout that ignores interference, heat mostly undoes things."""
     gap_s = min(length_s - bound_s, rows_length_s(ranked) - length_s if len(ranked) else math.inf)
@@ -93,6 +88,6 @@ def _temperature_scale(length_s: float, bound_s: float, ranked: Records) -> floa
 
 def _may_gain(by_count: list[Records], best: Records) -> bool:
     """Whether the probes with ever more slots still get shorter, or one of the last two is nearly the best."""
-    if len(by_count) < 2 or not len(by_count[-1]) or _rank(by_count[-1]) < _rank(by_count[-2]):
+    if len(by_count) < 2 or not len(by_count[-1]) or rank(by_count[-1]) < rank(by_count[-2]):
         return True
-    return min(_rank(rows, 1 / 1.005) for rows in by_count[-2:]) <= _rank(best)
+    return min(rank(rows, 1 / 1.005) for rows in by_count[-2:]) <= rank(best)
