@@ -14,10 +14,10 @@ from simulator.base.arrays import Floats, Ints
 from simulator.model.downlink import Aim, power_of
 from simulator.scheduling.beams.mixing import steady_aim
 from simulator.scheduling.cycle.covariance import advise
-from simulator.scheduling.cycle.layout import Layout, lay_out
+from simulator.scheduling.cycle.layout import Layout, lay_out, period_in_rounds_s
 from simulator.scheduling.cycle.lighting import Lighting
 from simulator.scheduling.cycle.master import Master
-from simulator.scheduling.cycle.problem import RADIATING, Goal, Modes, Prices, Problem, joined, turns_of
+from simulator.scheduling.cycle.problem import PAUSED, RADIATING, Goal, Modes, Prices, Problem, joined, turns_of
 from simulator.scheduling.cycle.steering import Mix, Steering, mean_w
 
 # The shares of the sustaining mix that are tried in the common one.
@@ -89,26 +89,33 @@ def lit_layout(problem: Problem, goal: Goal, steering: Steering | None, modes: M
         return lay_out(problem, goal, modes, time_s)
     turns, slots = ~modes.sends & (time_s > 1e-13 * time_s.sum()), modes.sends & (time_s > 0)
     common = Mix(modes.aim[turns], time_s[turns] / time_s[turns].sum()) if turns.any() else steering.sustaining
-    lighting = Lighting(tuple(steering.aims), steering.idle_w, steering.extra_w, common, steering.sustaining)
-    if not (layout := lay_out(problem, goal, modes.picked(slots), time_s[slots], lighting)):
+    lightings = [_lighting(steering, mix) for mix in _blends(steering, goal, common)]
+    # The slots are laid out under a blend that surely leaves nobody at a loss.
+    surely = lightings[2]
+    if not (layout := lay_out(_lit(problem, surely), goal, modes.picked(slots), time_s[slots], surely)):
         return None
-    # Of two that are as short, the one with the smaller blend or fewer turns is kept.
-    best = None
-    for mix in _blends(steering, goal, common):
-        option = relit(layout, replace(lighting, common=mix))
-        if best and best.period_s <= option.period_s * (1 + 1e-10) < np.inf:
+    best, lighting = _relit(layout, lightings[0]), lightings[0]
+    for blend in lightings[1:]:
+        option = _relit(layout, blend)
+        if best.period_s <= option.period_s * (1 + 1e-10) < np.inf:
             break
-        best = option
-    assert best is not None
-    assert best.lighting is not None
-    steady = relit(best, _steadied(steering, best.lighting))
-    return _compact(steady if steady.period_s <= best.period_s * (1 + 1e-10) else best)
+        best, lighting = option, blend
+    steady = _relit(best, _steadied(steering, lighting))
+    as_short = steady.period_s < np.inf and period_in_rounds_s(steady) <= period_in_rounds_s(best) * (1 + 1e-10)
+    return _compact(steady if as_short else best)
 
 
-def relit(layout: Layout, lighting: Lighting) -> Layout:
+def _lighting(steering: Steering, common: Mix) -> Lighting:
+    return Lighting(tuple(steering.aims), steering.idle_w, steering.extra_w, common, steering.sustaining)
+
+
+def _lit(problem: Problem, lighting: Lighting) -> Problem:
+    return problem._replace(idle_w=np.array([problem.idle_w[PAUSED], lighting.mean_w]))
+
+
+def _relit(layout: Layout, lighting: Lighting) -> Layout:
     """The same slots under other beams."""
-    idle_w = np.array([layout.problem.idle_w[0], lighting.mean_w])
-    return replace(layout, problem=layout.problem._replace(idle_w=idle_w), lighting=lighting)
+    return replace(layout, problem=_lit(layout.problem, lighting), lighting=lighting)
 
 
 def _blends(steering: Steering, goal: Goal, common: Mix) -> Iterator[Mix]:
@@ -134,7 +141,7 @@ def _steadied(steering: Steering, lighting: Lighting) -> Lighting:
     # Rounding in the eigenvectors must not take a HAP above its power.
     excess = np.bincount(hap, power_of(weights).sum(axis=1))[hap] / steering.radiated_w[hap]
     common = Mix(steering.add([Aim(hap, weights / np.sqrt(excess.clip(1))[:, None])]), np.ones(1))
-    return Lighting(tuple(steering.aims), steering.idle_w, steering.extra_w, common, lighting.sustaining)
+    return _lighting(steering, common)
 
 
 def _compact(layout: Layout) -> Layout:

@@ -17,6 +17,8 @@ from simulator.scheduling.cycle.lighting import Lighting, Pieces, pieces_of
 from simulator.scheduling.cycle.powers import new_senders, set_least_powers
 from simulator.scheduling.cycle.problem import RADIATING, Goal, Modes, Problem
 
+MOST_SLOTS = 5000
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -252,3 +254,16 @@ def rounds_needed(layout: Layout) -> float:
         if (rounds := math.ceil(1.2 * rounds)) > 1e6:
             return math.inf
     return rounds
+
+
+def period_in_rounds_s(layout: Layout) -> float:
+    """Σ lengths + max(charging, delays), when small batteries have cut the cycle into rounds that each have delays.
+
+    It is infinite if the ripple of taking turns needs too many rounds, so that steady beams are preferred.
+    """
+    if layout.period_s == math.inf or (not layout.goal.delay_s and layout.turns == 1):
+        return layout.period_s
+    rounds = rounds_needed(layout)
+    if layout.turns > 1 and rounds > 1 and rounds * max(layout.turns, len(layout.bits)) > MOST_SLOTS:
+        return math.inf
+    return float(layout.length_s.sum()) + max(layout.charge_s, rounds * len(layout.bits) * layout.goal.delay_s)

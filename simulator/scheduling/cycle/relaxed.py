@@ -51,6 +51,8 @@ from simulator.scheduling.cycle.steering import Steering
 _MOST_ROUNDS = 200
 # In rounds: how often the best steady beams are worked out anew.
 _ADVICE_EVERY = 8
+# How far from the prices of the best bound, towards the LP's, modes are sought. Orders of decoding need them all.
+_STEPS = (0.3, 0.5, 0.15, 0.05, 0.02)
 # The most arithmetic for one Newton step in every cell, Σ users³·D, at which cancelling is priced.
 _MOST_WORK = 3e6
 
@@ -131,8 +133,11 @@ def _generated(
     master.add(joined(seeds))
     # Beams and orders of decoding close in more slowly than the powers of lone senders.
     precision = (2e-12 if one_cell else 1e-6) if plain else (8e-8 if one_cell else 1e-4)
+    # Where curves bend, or only the bound is wanted, the gap does not close. Then a dozen rounds must gain this share.
+    bends = steering is not None and not steering.linear
+    least_gain = 3e-3 if not one_cell else 2e-5 if bends else precision
     found, bound_s, gaps = None, 0.0, []
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS * (2 if problem.joint and one_cell else 1)):
         if not master.solve():
             break
         found, points, fresh = (master.modes, master.time_s, master.prices), [master.prices], []
@@ -145,9 +150,11 @@ def _generated(
             fresh.append(advised[1])
         elif centre and not plain:
             # The duals jump about, so modes are also priced near those that gave the best bound (Wentges).
-            moved = (old + 0.3 * (new - old) for old, new in zip(centre, master.prices, strict=True))
-            points.append(Prices._make(moved) if turn else centre)
-        if steering and not (steering.linear or one_cell):
+            for step in (_STEPS if problem.joint and one_cell and not bends else _STEPS[:1]) if turn else [0.0]:
+                points.append(
+                    Prices._make(old + step * (new - old) for old, new in zip(centre, master.prices, strict=True))
+                )
+        if bends and not one_cell:
             # Each point costs a local search for beams, and here only the bound is wanted.
             points = points[-1:]
         for prices, farley_s, modes in _priced(problem, steering, master, pricing, points, delays_s):
@@ -155,7 +162,7 @@ def _generated(
             if farley_s > bound_s:
                 bound_s, centre = farley_s, prices
         gaps.append(master.period_s / max(bound_s, 1e-300))
-        stalled = not plain and len(gaps) > 12 and gaps[-12] <= gaps[-1] * (1 + (precision if one_cell else 3e-3))
+        stalled = not plain and len(gaps) > 12 and gaps[-12] <= gaps[-1] * (1 + least_gain)
         if not any(len(modes.aim) for modes in fresh) or gaps[-1] <= 1 + precision or stalled or bound_s >= enough_s:
             break
         if not plain:

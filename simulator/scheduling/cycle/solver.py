@@ -26,7 +26,7 @@ from simulator.model.network import steers
 from simulator.model.radio import RECEIVERS
 from simulator.scheduling.cycle.aiming import lit_layout, pinned, pins
 from simulator.scheduling.cycle.generation import generate
-from simulator.scheduling.cycle.layout import Layout, gaps_s, merged, rounds_needed
+from simulator.scheduling.cycle.layout import MOST_SLOTS, Layout, gaps_s, merged, period_in_rounds_s, rounds_needed
 from simulator.scheduling.cycle.lighting import Pieces
 from simulator.scheduling.cycle.once import once_each
 from simulator.scheduling.cycle.posing import pose
@@ -35,7 +35,6 @@ from simulator.scheduling.cycle.relaxed import Relaxed, relax
 from simulator.scheduling.cycle.steering import Steering
 from simulator.scheduling.state import State, under
 
-MOST_SLOTS = 5000
 # The share of the period that may be given up for fewer slots, in one cell and in several.
 _SLACK_IN_ONE, _SLACK_IN_SEVERAL = 1e-9, 1e-4
 
@@ -147,10 +146,10 @@ class Solver:
         if not options:
             raise SchedulerError("no cycle could be laid out; check the network's units")
         # Fewer slots never excuse being longer than a restricted answer.
-        restricted_s = min(map(_period_in_rounds_s, known if has_freedom else []), default=math.inf)
-        most_s = min(min(map(_period_in_rounds_s, options)) * (1 + slack), restricted_s)
-        short = [each for each in options if _period_in_rounds_s(each) <= most_s]
-        layout = min(short, key=lambda each: (len(each.bits), _period_in_rounds_s(each)))
+        restricted_s = min(map(period_in_rounds_s, known if has_freedom else []), default=math.inf)
+        most_s = min(min(map(period_in_rounds_s, options)) * (1 + slack), restricted_s)
+        short = [each for each in options if period_in_rounds_s(each) <= most_s]
+        layout = min(short, key=lambda each: (len(each.bits), period_in_rounds_s(each)))
         return Found(layout, refused, relaxed.bound_s, prices)
 
     def _restricted(self, free: _Freedoms, problem: Problem, goal: Goal, refused: dict[int, str]) -> list[Layout]:
@@ -162,7 +161,7 @@ class Solver:
             restrictions.append(free._replace(receiver=RECEIVERS[RECEIVERS.index(free.receiver) - 1]))
         known: list[Layout] = []
         for less in restrictions:
-            if known and self._cannot_beat(less, min(map(_period_in_rounds_s, known)), refused):
+            if known and self._cannot_beat(less, min(map(period_in_rounds_s, known)), refused):
                 continue
             found = self._solve(less)
             if found.layout and self._comparable(found.refused, refused):
@@ -173,11 +172,11 @@ class Solver:
         """The steered cycle, unless the one without beams is as short. Mostly its bound shows that it is not."""
         if not steered.layout:
             return steered
-        period_s, less = _period_in_rounds_s(steered.layout), free._replace(steered=False)
+        period_s, less = period_in_rounds_s(steered.layout), free._replace(steered=False)
         if self._cannot_beat(less, period_s, steered.refused):
             return steered
         found = self._solve(less)
-        if found.layout and _period_in_rounds_s(found.layout) <= period_s:
+        if found.layout and period_in_rounds_s(found.layout) <= period_s:
             return replace(steered, layout=found.layout)
         return steered
 
@@ -217,15 +216,6 @@ def _frame_of(state: State, layout: Layout) -> State:
     sends = layout.bits > 0
     bits = np.bincount(layout.modes.user[sends], layout.payload_bits[sends], len(state.demand_bits))
     return replace(state, demand_bits=bits.astype(float), waiting=tuple(np.flatnonzero(bits).tolist()))
-
-
-def _period_in_rounds_s(layout: Layout) -> float:
-    """Σ lengths + max(charging, delays), when small batteries have cut the cycle into rounds that each have delays."""
-    if not layout.goal.delay_s:
-        return layout.period_s
-    return float(layout.length_s.sum()) + max(
-        layout.charge_s, rounds_needed(layout) * len(layout.bits) * layout.goal.delay_s
-    )
 
 
 def whole_period(layout: Layout, period_s: float | None = None) -> Period:
