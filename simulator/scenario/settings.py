@@ -199,9 +199,7 @@ class Users(Section):
     weight: Annotated[Any, per_user("number")] = _key2(
         1, "What a user counts for in the sum throughput, and for ontime."
     )
-    hap: Names = _key3(
-        None, "For a site or a network: the HAP of each user, by id or by index from 0.", ["h0", "h0", "h1"]
-    )
+    hap: Names = _key3([], "For a site or a network: a list of each user's HAP, by id or by index from 0.")
 
 
 class Hardware(Section):
