@@ -125,7 +125,7 @@ def _floor_dbm(scene: Scene, low_m: Floats, high_m: Floats, height_m: float) -> 
 
 def _floor_note(scene: Scene, height_m: float) -> str:
     assert scene.channel is not None
-    level, share = f"Floor at z = {height_m:z.3g} m", scene.direct_share
+    level, share = f"Floor at z\u00a0=\u00a0{height_m:z.3g}\u00a0m", scene.direct_share
     if not share:
         return f"{level}: path loss only, since Rayleigh fading hides the focus. Dots show what users receive."
     left_out = " and ".join(["fading"] * (share < 1) + ["shadowing"] * bool(scene.channel.shadowing_db))

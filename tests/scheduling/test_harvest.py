@@ -55,8 +55,20 @@ def test_curves_against_every_beam_of_two_antennas(name):
         assert [each.user for each in found.unserved] == [f"u{n}" for n in np.flatnonzero(~reached)]
         assert best_turns(harvests_w[:, reached])[0] <= found.least_w * (1 + 1e-5)
         assert found.least_w <= found.upper_w * (1 + 1e-9)
+        # A function's bound allows for any step between its samples.
+        assert found.gap < (0.02 if name == "function" else 1e-3)
         if name != "falling table":
             assert harvests_w[:, reached].min(axis=1).max() <= found.steady_w * (1 + 1e-4)
+
+
+def test_a_threshold_against_the_programme_over_every_set_of_users():
+    """With a covariance and a time for each set that is over the threshold, the problem is one semidefinite programme.
+
+    The value is Clarabel's. The local search alone ends 2.8% below it, and the envelopes' bound is 11% above.
+    """
+    network = rayleigh(6, 1, 3, 1, decades=0.3)
+    found = best(network.replace(harvester=simulator.LinearHarvester(0.5, 0.9 * 3 * network.received_w.min())))
+    assert [found.least_w, found.upper_w] == pytest.approx([5.76560076e-04] * 2, rel=1e-5)
 
 
 def test_turns_reach_users_whom_no_steady_beams_do():

@@ -124,6 +124,13 @@ def test_a_later_frame_is_drawn_with_its_own_fading_and_without_its_pauses():
     assert scene.caption.endswith("(frame 1), pauses left out")
 
 
+def test_a_cycle_is_drawn_without_its_pauses():
+    keys = CELL | {"harvester.model": "linear", "efficiency": 0.5, "duplex": "half"}
+    cycle = simulator.cycle(simulator.load_scenario("paper", keys))
+    assert 0.1 < cycle.paused_share < 1
+    assert 0.5 * dots_w(plots.beam(cycle, new_axes())) * (1 - cycle.paused_share) == pytest.approx(cycle.harvest_w)
+
+
 def test_the_commands_show_arrays_beams_and_roles():
     keys = CELL | {"cells": 3, "power_beacons": '["h1"]', "listen_only": '["h2"]', "fading": "none"}
     flags = [part for key, value in keys.items() for part in ("--set", f"{key}={value}")]

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base.arrays import Complexes, Floats
-from simulator.scheduling.beams.concave import best_mix
-from simulator.scheduling.beams.curves import thinned
+from simulator.scheduling.beams.concave import best_mix, fewest_beams
+from simulator.scheduling.beams.curves import STEEP, thinned
 from simulator.scheduling.beams.harvesting import Harvesting
-from simulator.scheduling.beams.mixing import strongest_beams
 
 # The users who get a start of their own, the steps of linearisation, and the semidefinite programmes of one search.
 _MATCHED, _STEPS, _PROGRAMMES = 12, 40, 16
@@ -127,8 +126,7 @@ class Climb:
 
     def _touching(self, received_w: Floats) -> Found:
         """The best mix for concave functions that touch the curves at these inputs."""
-        # So steep that the beams give up everything else before they let a user slip off its jump.
-        steepest = 30 * self.upper_w / self._price[self._users]
+        steepest = STEEP * self.upper_w / self._price[self._users]
         return self._solve(
             [
                 curve.minorant(at_w, most / max(at_w, 1e-3 * curve.input_w[-1]))
@@ -142,11 +140,7 @@ class Climb:
         value_per_w = np.zeros(len(price))
         covariance, value_per_w[users] = best_mix(self._span, users, priced, self.upper_w)
         self.upper_w = min(self.upper_w, harvesting.upper_w(price, value_per_w))
-        sets = list(strongest_beams(covariance))
-        received_w = np.array([self._span.received_w(directions).sum(axis=(0, 1)) for directions in sets])
-        values_w = (harvesting.harvest_w(received_w) * price).sum(axis=1)
-        fewest = int(np.argmax(values_w >= values_w.max() * (1 - _SETTLED)))
-        self.found.append(Found(float(values_w[fewest]), sets[fewest], received_w[fewest]))
+        self.found.append(Found(*fewest_beams(harvesting, covariance, price)))
         return self.found[-1]
 
     def _step(self, value_per_w: Floats) -> tuple[Complexes, Floats, Floats]:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.base.arrays import Complexes, Floats, Ints
+from simulator.scheduling.beams.harvesting import Harvesting
 from simulator.scheduling.beams.interior import Point, Programme, optimum
+from simulator.scheduling.beams.mixing import strongest_beams
 from simulator.scheduling.beams.span import Span
 
 _PRECISION = 1e-7
@@ -45,3 +47,12 @@ def best_mix(
     # The start does not meet the rows, so a solve that ends early may be over a HAP's power.
     power = np.maximum(np.einsum("kii->k", point.covariance).real, 1.0)
     return point.covariance / power[:, None, None], point.price[:count] * worth / reach_w
+
+
+def fewest_beams(harvesting: Harvesting, covariance: Complexes, price: Floats) -> tuple[float, Complexes, Floats]:
+    """The fewest of the covariances' eigenvectors that are worth as much as any: their Σ λ·C, directions and inputs."""
+    sets = list(strongest_beams(covariance))
+    received_w = np.array([harvesting.span.received_w(directions).sum(axis=(0, 1)) for directions in sets])
+    values_w = (harvesting.harvest_w(received_w) * price).sum(axis=1)
+    fewest = int(np.argmax(values_w >= values_w.max() * (1 - _PRECISION)))
+    return float(values_w[fewest]), sets[fewest], received_w[fewest]

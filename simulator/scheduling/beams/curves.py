@@ -4,11 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.base.arrays import Floats
+from simulator.base.arrays import Floats, Ints
 from simulator.model.harvester import Harvester, LinearHarvester, LogisticHarvester, TableHarvester, harvest
 
 # Beams aim this share above a threshold, so that no rounding leaves a user below it.
 MARGIN = 2e-7
+# Slipping off a jump costs a user so many times the worth of a whole aim, so beams give up all else first.
+STEEP = 30.0
 # A concave function with more vertices keeps one for each change of 2% in its slope.
 _VERTICES, _SLOPE_STEP = 48, 0.02
 
@@ -25,9 +27,9 @@ def corners_w(harvester: Harvester) -> Floats | None:
 
 
 class Curve:
-    """C(R + ambient) at the knots `input_w`. Straight lines through `ceiling_w` lie above it everywhere.
+    """C(R + ambient) at the knots `input_w`. `floor_w` is the same, but takes the lower side of a jump.
 
-    That is proven for the built-in harvesters. A user's function is sampled every 2%, and taken to be monotonic
+    The ceiling is proven for the built-in harvesters. A user's function is sampled every 2%, and taken to be monotonic
     between samples.
     """
 
@@ -51,14 +53,17 @@ class Curve:
         ends_w = harvest(harvester, (reach_w + ambient_w) * np.array([1 - MARGIN, 1 + 1e-12]))
         if jumps_at_end := bool(ends_w[1] > ends_w[0] * 1.001):
             self.floor_w[(knots + ambient_w >= (reach_w + ambient_w) * (1 - MARGIN)) & (knots > 0)] = ends_w[0]
+        # By how much each segment's left and right end must be raised, for it to lie above the curve.
         if type(harvester) is LogisticHarvester:
-            excess_w = width_w**2 / 8 * _concavity(harvester, knots + ambient_w)
-            self.ceiling_w = output_w + _at_knots(excess_w, excess_w)
+            self._lift_w = np.tile(width_w**2 / 8 * _concavity(harvester, knots + ambient_w), (2, 1))
         else:
-            rise_w = np.diff(output_w) * (narrow | bool(len(smooth)))
-            self.ceiling_w = output_w + _at_knots(rise_w, -rise_w)
+            self._lift_w = np.outer([1, -1], np.diff(output_w) * (narrow | bool(len(smooth))))
         if jumps_at_end:
-            self.ceiling_w[-1] = max(self.ceiling_w[-1], ends_w[1])
+            self._lift_w[1, -1] = max(self._lift_w[1, -1], ends_w[1] - output_w[-1])
+
+    def ceiling_w(self, low: int, high: int) -> Floats:
+        """Values at the knots from `low` to `high`, such that straight lines through them lie above the curve."""
+        return np.asarray(self.output_w[low : high + 1] + _at_knots(*self._lift_w[:, low:high]))
 
     @cached_property
     def slope(self) -> Floats:
@@ -72,17 +77,10 @@ class Curve:
 
     @cached_property
     def envelope(self) -> tuple[Floats, Floats]:
-        """The vertices (R, C) of the least concave function above the curve, by Andrew's monotone chain."""
-        hull: list[tuple[float, float]] = []
-        for x, y in zip(self.input_w.tolist(), self.ceiling_w.tolist(), strict=True):
-            while len(hull) > 1:
-                (x0, y0), (x1, y1) = hull[-2:]
-                if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
-                    break
-                hull.pop()
-            hull.append((x, y))
-        input_w, output_w = np.array(hull).T
-        return input_w, output_w
+        """The vertices (R, C) of the least concave function above the curve."""
+        ceiling_w = self.ceiling_w(0, len(self.input_w) - 1)
+        knots = upper_hull(self.input_w, ceiling_w)
+        return self.input_w[knots], ceiling_w[knots]
 
     @cached_property
     def footholds_w(self) -> Floats:
@@ -104,6 +102,19 @@ class Curve:
         slope = np.append(left, right).clip(-steepest, steepest)
         output_w = np.append(0.0, np.cumsum(slope * np.diff(self.input_w)))
         return thinned(self.input_w, output_w - output_w[at], slope)
+
+
+def upper_hull(input_w: Floats, output_w: Floats) -> Ints:
+    """The indices of the points on the least concave function above them all, by Andrew's monotone chain."""
+    x, y, hull = input_w.tolist(), output_w.tolist(), list[int]()
+    for c in range(len(x)):
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (y[b] - y[a]) * (x[c] - x[a]) > (y[c] - y[a]) * (x[b] - x[a]):
+                break
+            hull.pop()
+        hull.append(c)
+    return np.array(hull)
 
 
 def thinned(input_w: Floats, output_w: Floats, slope: Floats | None = None) -> tuple[Floats, Floats]:

@@ -3,7 +3,8 @@
     maximise t    such that    Σ_a τ_a·C[a, n] + dc_n ≥ t  for each user,    Σ_a τ_a = 1,    τ ≥ 0
 
 No mean of turns beats the curves' concave envelopes at the mean input, which steady beams can give. So the best steady
-beams for the envelopes give the upper bound. With straight or concave curves they are also the answer.
+beams for the envelopes give the upper bound. With straight or concave curves they are also the answer. With others,
+and few users, branch and bound then looks for what the local search missed, and lowers the bound.
 """
 
 from typing import NamedTuple
@@ -16,12 +17,16 @@ from simulator.base.arrays import Floats, Ints
 from simulator.base.progress import report
 from simulator.model.downlink import Aim
 from simulator.model.network import Network
+from simulator.scheduling.beams.branching import beat
 from simulator.scheduling.beams.pricing import Pricer
 from simulator.scheduling.beams.steady import highest_level
 from simulator.scheduling.highs import checked, new_lp, solved
 
-# At effort 1.
-_ROUNDS = 80
+# At effort 1: rounds of the local search, and nodes of branch and bound.
+_ROUNDS, _NODES = 80, 600
+# Branch and bound is tried while the bound is more than this share away, and at most so many users limit the result.
+_NEAR, _FEW_USERS = 1e-3, 12
+_POLISH = 4
 # Turns pay if they gain this share over steady beams, and the search ends when ten rounds have gained less.
 _PAYS = 1e-5
 # A user's row counts a harvest as at most so many times the bound, which keeps the LP well scaled.
@@ -57,8 +62,11 @@ def best_turns(network: Network, ambient_w: Floats, dc_w: Floats, effort: float 
     master = _Master(users, dc_w, relaxed.upper_w)
     aims += [pricer.focused(n) for n in users.tolist()]
     master.add(aims, np.array([pricer.harvest_w(aim) for aim in aims]))
-    found = _generate(pricer, master, relaxed.price, max(1, round(_ROUNDS * effort)))
-    if found and master.level_w > steady_w[users].min() * (1 + _PAYS):
+    rounds = max(1, round(_ROUNDS * effort))
+    if not _generate(pricer, master, relaxed.price, rounds):
+        return best
+    best = best._replace(upper_w=_prove(pricer, master, effort))
+    if master.level_w > steady_w[users].min() * (1 + _PAYS):
         return best._replace(aims=master.in_use, share=master.share, harvest_w=master.harvest_w, price=master.price)
     return best
 
@@ -85,11 +93,30 @@ def _generate(pricer: Pricer, master: "_Master", smoothed: Floats, rounds: int) 
     return bool(levels_w)
 
 
+def _prove(pricer: Pricer, master: "_Master", effort: float) -> float:
+    """Add the aims that only branch and bound finds, and return the upper bound, which it may lower.
+
+    At prices that add up to 1, no mean of aims has a least harvest above Σ price·dc and the best aim's Σ price·C.
+    """
+    upper_w, nodes = master.upper_w, round(_NODES * effort)
+    while nodes > 0 and upper_w > master.level_w * (1 + _NEAR) and np.count_nonzero(master.price) <= _FEW_USERS:
+        verdict = beat(pricer.harvesting, master.price, master.worth_w + _PAYS * master.level_w, nodes)
+        upper_w = min(upper_w, verdict.upper_w + float((master.price * master.dc_w).sum()))
+        if verdict.aim is None:
+            break
+        nodes -= verdict.nodes
+        master.add([verdict.aim], pricer.harvest_w(verdict.aim)[None])
+        # The local search polishes it, at about the price of a few nodes a round.
+        _generate(pricer, master, master.price, _POLISH)
+        nodes -= 4 * _POLISH
+    return upper_w
+
+
 class _Master:
     """The LP over the aims found so far, with harvests in units of the bound. Its first variable is t."""
 
     def __init__(self, users: Ints, dc_w: Floats, upper_w: float) -> None:
-        self._users, self._dc_w, self.upper_w = users, dc_w, upper_w
+        self._users, self.dc_w, self.upper_w = users, dc_w, upper_w
         self.aims: list[Aim] = []
         self._harvests_w = np.empty((0, len(dc_w)))
         tolerances = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-9)
@@ -101,7 +128,7 @@ class _Master:
         checked(lp.addCol(-1.0, 0.0, highspy.kHighsInf, count, rows, np.full(count, -1.0)), "add the level")
 
     def add(self, aims: list[Aim], harvest_w: Floats) -> None:
-        for entries in np.minimum((harvest_w + self._dc_w)[:, self._users] / self.upper_w, _PLENTY):
+        for entries in np.minimum((harvest_w + self.dc_w)[:, self._users] / self.upper_w, _PLENTY):
             column = np.append(entries, 1.0)
             rows = np.flatnonzero(column).astype(np.int32)
             checked(self._lp.addCol(0.0, 0.0, highspy.kHighsInf, len(rows), rows, column[rows]), "add an aim")
@@ -120,7 +147,7 @@ class _Master:
         used = np.flatnonzero(share > 1e-12)
         self.in_use, self.share = [self.aims[a] for a in used], share[used] / share[used].sum()
         beamed_w = (self._harvests_w[used] * self.share[:, None]).sum(axis=0)
-        self.harvest_w: Floats = beamed_w + self._dc_w
+        self.harvest_w: Floats = beamed_w + self.dc_w
         self.level_w = float(self.harvest_w[self._users].min())
         self.price = np.zeros(len(beamed_w))
         self.price[self._users] = np.maximum(solution.row_dual[:-1], 0.0)
