@@ -51,7 +51,7 @@ def highest_level(network: Network, curves: Mapping[int, tuple[Floats, Floats]])
         ends_w = np.array([levels_w[low], level_w if high == low else min(levels_w[high], level_w)])
         costs = per_input[:, None] * needs_w(ends_w)
         level_w = float(np.interp(upper, costs.sum(axis=0), ends_w))
-        if (rise := costs[:, 1] - costs[:, 0]).any():
+        if (rise := (costs[:, 1] - costs[:, 0]).clip(0)).any():
             price = rise / rise.sum()
         # These beams will do if the needs have only shrunk in proportion.
         if (needs_w(np.array([level_w]))[:, 0] <= need_w * upper * (1 + _PRECISION)).all():
