@@ -10,6 +10,8 @@ from simulator.model.schedule import Schedule
 
 _LOOSER = (1e-5, 1e-4, 1e-3, 1e-2)
 _TYPED_DIGITS = 9
+# Beams come from a solver, whose constraints hold only so well, however many digits it writes.
+_SOLVED = 1e-5
 
 
 def explaining_tolerance(
@@ -34,6 +36,8 @@ def _rounding(schedule: Schedule, exact_times: bool) -> float:
     Times such as 0.002 s are short but exact at constant rate, so there they explain only overlaps.
     """
     most = _precision(schedule.power_w)
+    if schedule.beams:
+        most = max(most, _SOLVED, _precision(np.abs(schedule.beams.weights.ravel().view(float))))
     if not exact_times:
         real = schedule.duration_s > 0
         # A start's last digit can be a large part of a short transmission.

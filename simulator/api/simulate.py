@@ -19,6 +19,7 @@ from simulator.model.beams import as_table
 from simulator.model.cautions import warn_about
 from simulator.model.schedule import Schedule
 from simulator.scenario.scenario import Target, load_scenario, sampled_at
+from simulator.scenario.stored_channel import elements_entry
 from simulator.scheduling.catalogue import SchedulerLike
 from simulator.scheduling.dispatch import Dispatcher
 from simulator.storage import run_manifest, run_writer
@@ -163,6 +164,7 @@ def _manifest(job: Job, tolerance: float, recorder: Recorder) -> dict[str, Any]:
         "stopped": False,
         "target": blueprint.name,
         **({"functions": blueprint.function_names} if blueprint.own.functions else {}),
+        **elements_entry(blueprint),
         "scheduler": job.choice.name,
         "rate": job.rate,
         "seed": job.seed,

@@ -1,5 +1,6 @@
 """Replaying anybody's schedule through the engine."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,25 +10,29 @@ import numpy as np
 
 from simulator.api.bounds import bound_entry
 from simulator.api.job import Job, prepare
+from simulator.api.notes import note_beams, note_delay, note_order, note_radiate
 from simulator.api.rounding import explaining_tolerance
 from simulator.api.simulate import QUIET, Epilogue, Output, run_engine
 from simulator.base import limits
 from simulator.base.arrays import Floats, require_amount
 from simulator.base.errors import InputError, located, unknown, warn
 from simulator.base.output import PathLike
-from simulator.base.units import show
 from simulator.engine.control.replay import ReplayController
 from simulator.engine.world import TOLERANCE, World
+from simulator.model.beams import Beams
 from simulator.model.cautions import warn_about
-from simulator.model.conditions import Conditions
+from simulator.model.network import Network
 from simulator.model.radio import checked_rate
 from simulator.model.schedule import Schedule
 from simulator.scenario.scenario import Scenario, Target, blueprint_of, sampled_at, scenario_from_dict
 from simulator.scheduling.catalogue import Choice
+from simulator.storage.beams import read_beams
+from simulator.storage.networks import is_sampled
 from simulator.storage.run import Run, kept_draws, load_run, with_entries
 from simulator.storage.run_manifest import MANIFEST, duplex_of
 from simulator.storage.schedules import read_schedule, schedule_reading
 from simulator.tables.account import accounting
+from simulator.tables.beams.stated import Setting
 from simulator.tables.reading import ARGUMENTS, FLAGS
 
 _REPLAY = Choice("replay", None)
@@ -37,6 +42,7 @@ def validate(
     target: Target | Run,
     schedule: Schedule | PathLike,
     *,
+    beams: Beams | PathLike | None = None,
     rate: str | None = None,
     tolerance: float = TOLERANCE,
     seed: int | None = None,
@@ -48,9 +54,10 @@ def validate(
 
     `rate` is needed unless the schedule was planned here or the target states it. A run, or its
     folder, serves as a target: the schedule then meets the channels and faults of that run.
+    `beams` are energy beams, or a file of beams or covariances, in place of any that the schedule has.
     """
     output = Output(None if out is None else Path(out), overwrite, certify=certify)
-    return validate_in(target, {}, schedule, rate, tolerance, seed, output)
+    return validate_in(target, {}, schedule, rate, tolerance, seed, output, beams=beams)
 
 
 def scenario_of(target: Run) -> Scenario:
@@ -100,6 +107,7 @@ def validate_in(
     seed: int | None,
     output: Output,
     reading: Mapping[str, Any] | None = None,
+    beams: Beams | PathLike | None = None,
 ) -> Run:
     """`values` are keys to change in the target, and `reading` holds a command's `columns` and `sheet`."""
     require_amount(tolerance, "the tolerance")
@@ -122,12 +130,9 @@ def validate_in(
     network = blueprint.network(seed)
     warn_about(network)
     name = "the schedule" if isinstance(schedule, Schedule) else str(schedule)
-    if isinstance(schedule, Schedule):
-        rows = schedule
-    else:
-        with accounting() as files:
-            rows = read_schedule(schedule_reading(schedule, FLAGS if reading else ARGUMENTS, **reading or {}), network)
-        blueprint = replace(blueprint, files=[*blueprint.files, *files])
+    with accounting() as files:
+        rows = _with_its_beams(schedule, beams, network, reading)
+    blueprint = replace(blueprint, files=[*blueprint.files, *files]) if files else blueprint
     rate = rate or rows.rate or blueprint.rate
     if rate is None:
         raise InputError(f"{name}: say which rate model it was made for: --rate constant, continuous or table")
@@ -143,17 +148,47 @@ def validate_in(
     conditions = replace(blueprint.conditions, frames=replace(frames, count=count))
     job = Job(blueprint, network, conditions, _REPLAY, checked_rate(rate), seed, 1.0)
     ends_s = _frame_ends_s(target, rows) if isinstance(target, Run) else None
-    _note_radiate(rows, conditions, name)
-    _note_delay(rows, conditions.control.delay_s, name)
+    note_radiate(rows, conditions, name)
+    note_delay(rows, conditions.control.delay_s, name)
+    note_order(rows, network, name)
+    note_beams(rows, network, conditions, tolerance, name)
+    from_a_folder = isinstance(target, Run) and target.folder and "harvester" in target.manifest.get("functions", ())
+    if rows.beams and (from_a_folder or is_sampled(network)):
+        warn(f"{name}: the harvester is a function that was stored as a table, so under beams it is interpolated")
 
     def passes(looser: float) -> bool:
         return replay(job, rows, name, looser, QUIET, ends_s=ends_s).valid
 
     def epilogue(world: World) -> dict[str, Any]:
         kinds = {violation["kind"] for violation in world.recorder.summary()["violations"]}
-        return {"passes_at_tolerance": explaining_tolerance(job, rows, kinds, tolerance, passes) if kinds else None}
+        looser = explaining_tolerance(job, rows, kinds, tolerance, passes) if kinds else None
+        entries: dict[str, Any] = {"passes_at_tolerance": looser}
+        if kinds and rows.beams and output.traces:
+            mirrored = replace(rows, beams=replace(rows.beams, weights=rows.beams.weights.conj()))
+            differs = network.antennas > 1 and bool(rows.beams.weights.imag.any())
+            entries["valid_if_conjugated"] = (
+                differs and replay(job, mirrored, name, tolerance, QUIET, ends_s=ends_s).valid
+            )
+        return entries
 
     return replay(job, rows, name, tolerance, output, epilogue, ends_s)
+
+
+def _with_its_beams(
+    schedule: Schedule | PathLike, beams: Beams | PathLike | None, network: Network, reading: Mapping[str, Any] | None
+) -> Schedule:
+    if not isinstance(beams, Beams | str | os.PathLike | None):
+        raise InputError(
+            f"beams must be a file or a simulator.Beams, not {type(beams).__name__}; "
+            "see Beams.from_arrays and Beams.from_covariances"
+        )
+    if not isinstance(schedule, Schedule):
+        how = schedule_reading(schedule, FLAGS if reading else ARGUMENTS, **reading or {})
+        schedule = read_schedule(how, network, with_beams=beams is None)
+    if beams is None:
+        return schedule
+    found = beams if isinstance(beams, Beams) else read_beams(beams, Setting(network, schedule.length_s))
+    return replace(schedule, beams=found or None)
 
 
 def replay(
@@ -178,24 +213,3 @@ def _frame_ends_s(run: Run, schedule: Schedule) -> Floats | None:
     # A replay's clock differs by rounding, and it must reach the failure that stopped the run.
     last_s = run.summary["elapsed_s"] * (1 + 1e-9 * run.manifest["stopped"])
     return np.append(run.frames["start_s"].to_numpy()[1:], last_s)
-
-
-def _note_radiate(schedule: Schedule, conditions: Conditions, name: str) -> None:
-    stated = set() if schedule.radiate is None else set(map(bool, schedule.radiate))
-    if any(conditions.radiates(asked) != asked for asked in stated):
-        warn(
-            f"{name}: its column radiate is overruled by {conditions.duplex} duplex; "
-            f'it counts with radio.duplex = "adaptive"'
-        )
-
-
-def _note_delay(schedule: Schedule, delay_s: float, name: str) -> None:
-    if delay_s and len(schedule):
-        starts_s, index = np.unique(schedule.start_s, return_inverse=True)
-        ends_s = np.zeros(len(starts_s) + 1)
-        np.maximum.at(ends_s, index + 1, schedule.start_s + schedule.duration_s)
-        if (starts_s * (1 + 1e-12) - np.maximum.accumulate(ends_s)[:-1] < delay_s * (1 - 1e-6)).any():
-            warn(
-                f"{name}: a replay keeps its own times, and these leave less than control.delay = "
-                f"{show(delay_s, 's')} before a slot"
-            )

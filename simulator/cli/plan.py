@@ -45,7 +45,7 @@ def plan(
     job = with_objective(prepare(scenario, scheduler, rate, seed))
     warn_about(job.network)
     if export:
-        check_export(export, 1, len(job.network.user_ids), len(job.network.hap_ids), 1)
+        check_export(export, 1, len(job.network.user_ids), len(job.network.hap_ids), 1, job.network.antennas)
     schedule = plan_job(job)
     one_frame = replace(job.conditions, frames=replace(job.conditions.frames, count=1))
     replayed = replay(job._replace(conditions=one_frame), schedule, "the plan", TOLERANCE, Output(bound=False))

@@ -12,6 +12,10 @@ def validate(
         str, typer.Argument(metavar="TARGET", help="A preset, a scenario, a network file, or a run folder.")
     ],
     schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A table (CSV, xlsx) or a .mat file.")],
+    beams: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Energy beams or covariances, as a table or a .mat file (FILE.mat:NAME)."),
+    ] = None,
     rate: options.Rate = None,
     tolerance: Annotated[float, typer.Option(metavar="X", help="The relative miss that is forgiven.")] = 1e-6,
     seed: options.Seed = None,
@@ -33,7 +37,7 @@ def validate(
     announce_compiling()
     reading = {"columns": options.assignments(column, "--column"), "sheet": sheet}
     output = Output(out, force, certify=certify)
-    result = validate_in(target, options.assignments(set_), schedule, rate, tolerance, seed, output, reading)
+    result = validate_in(target, options.assignments(set_), schedule, rate, tolerance, seed, output, reading, beams)
     return Answer(
         lambda: summary.run_lines(result, every_violation=True), lambda: summary.run_data(result), result.valid
     )

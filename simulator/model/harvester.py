@@ -89,6 +89,10 @@ class TableHarvester:
         return np.asarray(np.where(received < first_w, slope * received, inside_w))
 
 
+class SampledHarvester(TableHarvester):
+    """A user's function as a file holds it: exact at the inputs of unsteered HAPs, and interpolated at any other."""
+
+
 MODELS: dict[str, type] = {"logistic": LogisticHarvester, "linear": LinearHarvester, "table": TableHarvester}
 
 

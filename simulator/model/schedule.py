@@ -128,6 +128,11 @@ class Schedule(Shown):
         return pd.DataFrame(_columns(self))
 
 
+def orders_with_blanks(order: Floats) -> Floats:
+    """A row without an order, which is NaN, is decoded after all that have one."""
+    return np.where(np.isnan(order), np.nanmax(order, initial=-1.0) + 1, order)
+
+
 def schedule_csv(schedule: Schedule) -> bytes:
     columns = _columns(schedule)
     rows: Iterable[Sequence[Any]] = zip(*columns.values(), strict=True)

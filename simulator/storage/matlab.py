@@ -3,7 +3,7 @@
 import dataclasses
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,17 @@ from simulator.model.beams import Beams
 from simulator.model.harvester import Harvester
 from simulator.model.network import Network
 from simulator.model.radio import Radio, stated
-from simulator.model.schedule import ALL_COLUMNS, COLUMNS, Schedule
+from simulator.model.schedule import ALL_COLUMNS, COLUMNS, Schedule, orders_with_blanks
 from simulator.storage import network_json
 from simulator.storage.network_json import CHANNELS, GAINS
 from simulator.tables.account import Account
+from simulator.tables.beams.stated import Setting, completed
+from simulator.tables.beams.variables import Names, holders, names_among, stated_in
 from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
 
 VERSION = 1
-_NEWEST = {network_json.FORMAT: network_json.VERSION, "wpcn-schedule": 2}
+_NEWEST = {network_json.FORMAT: network_json.VERSION, "wpcn-schedule": 2, "wpcn-beams": 1}
 _ARRAYS = (
     *("demand_bits", "battery_j", "capacity_j"),
     *("hap_power_w", "user_position_m", "hap_position_m", "weight"),
@@ -120,15 +122,55 @@ def _links(data: dict[str, Any]) -> dict[str, Any]:
     return {gain: as_complexes(data[name], name) for gain, name in zip(GAINS, CHANNELS, strict=True) if name in data}
 
 
-def read_schedule(path: PathLike, network: Network | None) -> tuple[Schedule, Account]:
+def read_schedule(path: PathLike, network: Network | None, with_beams: bool) -> tuple[Schedule, Account]:
     with located(path):
-        data, account = _variables(path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS)
+        listing = read_variables(path, [])[0]
+        names = names_among(listing)
+        data, account = _variables(path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS, quiet=names.wanted)
         users = _named(data.pop("user"), "user", network.user_ids if network else None)
         if "hap" in data:
             data["hap"] = _named(data["hap"], "hap", network.hap_ids if network else None)
+        if "order" in data:
+            data["order"] = orders_with_blanks(as_floats(data["order"], "order")) if data["order"].size else None
         for user in users if network else ():
             network.user_index(user)  # type: ignore[union-attr]
-        return Schedule.from_arrays(users, **data), account
+        schedule, used = Schedule.from_arrays(users, **data), list[str]()
+        if names.values and with_beams:
+            beams, used = _beams_inside(path, names, Setting(network, schedule.length_s))
+            schedule = dataclasses.replace(schedule, beams=beams)
+    for name in names.wanted:
+        if name in used:
+            account.use_column(listing.index(name), "beams")
+        else:
+            warn(f"{path}: the variable {name!r} is not used")
+    return schedule, account
+
+
+def _beams_inside(path: PathLike, names: Names, setting: Setting) -> tuple[Beams | None, list[str]]:
+    """The beams in a schedule's file, if it has any, and their variables."""
+    data = read_variables(path, names.wanted)[1]
+    found = holders(names, data, setting.antennas, wary=True)
+    if len(found) > 1:
+        raise InputError(f"{listed(found)} could all be its beams; name one, as in --beams {path}:{found[0]}")
+    if not found:
+        return None, []
+    stated, used = stated_in(str(path), found[0], names, data, setting)
+    return completed(stated, setting) if stated else None, used
+
+
+def beam_variables(file: PathLike, chosen: str | None) -> tuple[list[str], dict[str, Any], str | None]:
+    """All names, the variables that could matter to beams, and the one that was chosen. A struct gives its fields."""
+    listing = read_variables(file, [])[0]
+    outer, _, field = (chosen or "").partition(".")
+    names = names_among(listing, outer or None)
+    data = read_variables(file, [*names.wanted, "format", "version"])[1]
+    if "format" in data and (kind := "".join(_texts(data["format"], "format"))) in _NEWEST:
+        check_version(_plain(data.get("version", np.array(VERSION))), _NEWEST[kind])
+    struct = data[names.values[0]] if len(names.values) == 1 else None
+    if struct is None or not struct.dtype.names:
+        return listing, data, chosen
+    fields = {name: struct[name].item() if struct.size == 1 else struct[name] for name in struct.dtype.names}
+    return list(fields), fields, field or None
 
 
 def _named(array: Any, name: str, ids: tuple[str, ...] | None) -> list[str]:
@@ -158,15 +200,21 @@ def matlab_bytes(kind: str, variables: dict[str, Any]) -> bytes:
 
 
 def _variables(
-    path: PathLike, kind: str, required: Iterable[str], known: Iterable[str], most_values: int = limits.ROWS
+    path: PathLike,
+    kind: str,
+    required: Iterable[str],
+    known: Iterable[str],
+    most_values: int = limits.ROWS,
+    quiet: Collection[str] = (),
 ) -> tuple[dict[str, Any], Account]:
+    """The known variables. Any other gets a note, unless it is among the `quiet` ones."""
     names = list(known)
     listing, data = read_variables(path, [*names, "format", "version"], most_values)
     if "format" in data and _texts(data["format"], "format") != [kind]:
         raise InputError(f"is not a {kind} file")
     check_version(_plain(data.get("version", np.array(VERSION))), _NEWEST[kind])
     for name in listing:
-        if name not in data:
+        if name not in data and name not in quiet:
             if (alike := closest(name, names)) and alike not in data:
                 raise InputError(f"unknown variable {name!r}; did you mean {alike!r}?")
             warn(f"{path}: the variable {name!r} is not used")

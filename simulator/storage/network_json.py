@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from simulator.base import limits
-from simulator.base.arrays import Complexes, Floats, require_amount
+from simulator.base.arrays import Complexes, Floats, Ints, require_amount
 from simulator.base.errors import InputError, chosen, closest, located, warn
 from simulator.base.output import PathLike
 from simulator.base.text import counted
-from simulator.model.harvester import MODELS, Harvester, TableHarvester, harvest
-from simulator.model.network import PLAIN_PARTS, Network, harvester_groups, parts_of
+from simulator.model.harvester import MODELS, Harvester, SampledHarvester, harvest
+from simulator.model.network import PLAIN_PARTS, Network, harvester_groups, parts_of, received_without
 from simulator.model.radio import OPTIONAL, Radio, stated
 from simulator.tables.documents import check_version, read_json
 
@@ -26,6 +26,7 @@ GAINS, CHANNELS = ("uplink_gain", "downlink_gain"), ("uplink_channel", "downlink
 _MOST_PLAIN_LINKS = 4_000_000
 # Pairs of decimals are slow to parse, so vectors are packed sooner.
 _MOST_PLAIN_COEFFICIENTS = 100_000
+_SAMPLES = 4_000
 
 
 def read_network(path: PathLike) -> Network:
@@ -106,19 +107,30 @@ def _rows(links: Floats | Complexes) -> list[Any]:
 def harvester_entries(network: Network) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
     """The most common harvester as data, and that of each user who has another."""
     groups = sorted(harvester_groups(network), key=lambda group: -len(group[1]))
-    entries = [_harvester_entry(harvester, network.received_w[users]) for harvester, users in groups]
+    entries = [_harvester_entry(harvester, network, users) for harvester, users in groups]
     own = {user: entry for (_, users), entry in zip(groups[1:], entries[1:], strict=True) for user in users.tolist()}
     return entries[0], own
 
 
-def _harvester_entry(harvester: Harvester, received_w: Floats) -> dict[str, Any]:
-    model = next((name for name, kind in MODELS.items() if type(harvester) is kind), None)
-    if model is None:
-        # Data holds no code, so a function is stored as a table that is exact at its users' inputs.
-        low_w, high_w = max(float(received_w.min()), 1e-15), max(float(received_w.max()), 1e-15)
-        input_w = np.unique([0.0, *received_w, *np.geomspace(low_w, high_w, 60)])
-        model, harvester = "table", TableHarvester(tuple(input_w), tuple(harvest(harvester, input_w)))
-    return {"model": model, **vars(harvester)}
+def _harvester_entry(harvester: Harvester, network: Network, users: Ints) -> dict[str, Any]:
+    if model := next((name for name, kind in MODELS.items() if type(harvester) is kind), None):
+        return {"model": model, **vars(harvester)}
+    if not isinstance(harvester, SampledHarvester):
+        # Data holds no code, so a function is stored as a table.
+        input_w = _inputs_w(network, users)
+        harvester = SampledHarvester(tuple(input_w), tuple(harvest(harvester, input_w)))
+    return {"model": "table", **vars(harvester)} | ({"sampled": True} if network.antennas > 1 else {})
+
+
+def _inputs_w(network: Network, users: Ints) -> Floats:
+    """These users' own inputs, in each turn of switched antennas, and a grid over all that beams could bring them."""
+    own_w = received_without(network, ())[..., users].ravel()
+    low_w, high_w, count = max(float(own_w.min()), 1e-15), max(float(own_w.max()), 1e-15), 60
+    if network.antennas > 1:
+        # A beam brings at most M times what an isotropic HAP does.
+        low_w, high_w = low_w * 1e-3, high_w * network.antennas
+        count = max(count, _SAMPLES * len(users) // len(network.cell))
+    return np.unique([0.0, *own_w, *np.geomspace(low_w, high_w, count)])
 
 
 class _Reader:
@@ -182,9 +194,11 @@ class _Reader:
                 model = chosen("model", entry.get("model") if isinstance(entry, dict) else None, MODELS)
             names = [field.name for field in dataclasses.fields(MODELS[model])]
             needed = {"logistic": 3, "linear": 1, "table": 2}[model]
-            values = self._object(entry, place, ["model", *names[:needed]], names[needed:])
+            optional = names[needed:] + ["sampled"] * (model == "table")
+            values = self._object(entry, place, ["model", *names[:needed]], optional)
+            kind = SampledHarvester if values.get("sampled") else MODELS[model]
             with located(place):
-                self._harvesters[key] = MODELS[model](**{name: values[name] for name in names if name in values})
+                self._harvesters[key] = kind(**{name: values[name] for name in names if name in values})
         return self._harvesters[key]
 
     def _object(self, value: object, place: str, required: Iterable[str], optional: Iterable[str]) -> dict[str, Any]:

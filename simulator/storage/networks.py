@@ -1,7 +1,9 @@
 """Network files, in the format that their name asks for."""
 
+from simulator.base.errors import warn
 from simulator.base.output import PathLike, write_whole
-from simulator.model.network import Network
+from simulator.model.harvester import SampledHarvester
+from simulator.model.network import Network, harvester_groups, steers
 from simulator.storage import network_json
 from simulator.tables.account import Account, links_text
 from simulator.tables.source import is_matlab
@@ -16,8 +18,15 @@ def load_network(path: PathLike) -> Network:
     else:
         # Its reader uses each key, or else says so in a note.
         network, account = network_json.read_network(path), Account("network", str(path), "a network in JSON")
+    if steers(network) and is_sampled(network):
+        warn(f"{path}: its harvester is a function that was stored as a table, so under beams it is interpolated")
     account.took = links_text(network.uplink_gain)
     return network
+
+
+def is_sampled(network: Network) -> bool:
+    """Whether a table stands in for a harvester that was a function."""
+    return any(isinstance(harvester, SampledHarvester) for harvester, _ in harvester_groups(network))
 
 
 def save_network(network: Network, path: PathLike, *, overwrite: bool = True) -> None:

@@ -83,6 +83,16 @@ def _hdf5(file: IO[bytes], most_values: int, wanted: list[str]) -> tuple[list[st
             raise Refusal(f"{name} links to something outside itself")
         return value(group[key], name, depth)
 
+    def sparse(group: Any, name: str, depth: int) -> Any:
+        """Compressed columns. A matrix of zeros has only their starts."""
+        import scipy.sparse
+
+        data, rows, starts = (
+            member(group, key, name, depth).ravel() if key in group else np.zeros(0) for key in ("data", "ir", "jc")
+        )
+        shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
+        return scipy.sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape)
+
     def value(node: Any, name: str, depth: int) -> Any:
         kind = node.attrs.get("MATLAB_class", b"double")
         kind = kind.decode() if isinstance(kind, bytes) else kind
@@ -90,7 +100,7 @@ def _hdf5(file: IO[bytes], most_values: int, wanted: list[str]) -> tuple[list[st
             raise Refusal(f"{name} {_CONVERT}")
         if isinstance(node, h5py.Group):
             if "MATLAB_sparse" in node.attrs:
-                raise Refusal(f"{name} must be a full array; convert it with full()")
+                return sparse(node, name, depth + 1)
             members = {key: member(node, key, name, depth + 1) for key in node}
             # In an array of structs, each field is a bare array of references, one for each struct.
             is_array = bool(members) and all(_is_bare_references(node[key]) for key in node)

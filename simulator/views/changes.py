@@ -14,22 +14,28 @@ import pandas as pd
 from simulator.base.units import show
 from simulator.engine.books.judge import Violation
 from simulator.model.ambient import income_of
+from simulator.model.beams import Beams
 from simulator.model.conditions import Conditions
-from simulator.model.network import Network
+from simulator.model.network import Network, with_aim
 from simulator.scheduling.decisions import Slot
 from simulator.scheduling.state import planning_state
-from simulator.storage.run import Run
+from simulator.storage.run import Run, has_beams
+from simulator.views.beam_edits import aim_before, focused, stretched, within_power
 
 # A first estimate takes harvest and interference as steady. Where they are not, these multiples of it are tried.
 _MULTIPLES = (1, 1.5, 3, 10, 100)
 
 
 class Change(NamedTuple):
-    """`rows` are the transmissions after it, and `keys` the scenario's keys that it sets."""
+    """`rows` are the transmissions after it, and `keys` the scenario's keys that it sets.
+
+    `beams` take the place of the run's, if it changes them.
+    """
 
     text: str
     rows: pd.DataFrame
     keys: Mapping[str, object] = {}
+    beams: Beams | None = None
 
 
 # One kind of change, in growing sizes.
@@ -64,6 +70,14 @@ class Failure:
         return rows.assign(end_s=rows["start_s"] + rows["duration_s"])
 
     @property
+    def beams(self) -> Beams | None:
+        return self.run.schedule.beams if has_beams(self.run) else None
+
+    def network_before(self, time_s: float) -> Network:
+        """Under the beams that would stay on if what starts then were put off."""
+        return with_aim(self.network, aim_before(self.beams, self.network, time_s)) if self.beams else self.network
+
+    @property
     def frame_start_s(self) -> float:
         return float(self.run.frames["start_s"].iloc[self.violation.frame])
 
@@ -87,7 +101,9 @@ def attempts(failure: Failure) -> list[Attempts]:
     """What could mend it. What changes least, and only the schedule, comes first."""
     violation = failure.violation
     kinds: Sequence[Callable[[Failure], Attempts]]
-    if violation.slot is None:
+    if violation.slot is None and violation.kind == "power":
+        kinds = [_weaker_beams, _stronger_hap]
+    elif violation.slot is None:
         kinds = [_added]
     elif violation.caused_by == "outage":
         kinds = [_after_the_outage, _without_outages]
@@ -95,7 +111,7 @@ def attempts(failure: Failure) -> list[Attempts]:
         kinds = [_to_its_own_hap]
     else:
         kinds = {
-            "energy": [_until_it_is_on, _charging_longer, _more_energy, _larger_battery, _affordable_power],
+            "energy": [_until_it_is_on, _charging_longer, _focusing, _more_energy, _larger_battery, _affordable_power],
             "sinr": [_louder, _alone, _alone_and_louder, _higher_limit],
             "demand": [_longer, _louder, _added, _longer_on_more_energy, _higher_limit],
             "power": [_at_the_limit, _at_the_least_power, _at_the_limit_for_longer, _higher_limit],
@@ -122,14 +138,18 @@ def _shown(value: float, symbol: str) -> str:
     return show(value, symbol, 14)
 
 
-def _delayed(failure: Failure, rows: pd.DataFrame, from_s: float, by_s: float) -> pd.DataFrame:
+def _delayed(failure: Failure, text: str, rows: pd.DataFrame, from_s: float, by_s: float) -> Change:
     later = (rows["frame"] == failure.violation.frame) & (rows["start_s"] >= from_s)
-    return rows.assign(start_s=rows["start_s"] + by_s * later)
+    rows = rows.assign(start_s=rows["start_s"] + by_s * later)
+    if not failure.beams:
+        return Change(text, rows)
+    text += ", with the beams before kept on meanwhile and the others as much later"
+    return Change(text, rows, beams=stretched(failure.beams, from_s, by_s))
 
 
 def _slot_later(failure: Failure, by_s: float) -> Change:
     text = f"start {failure.violation.user}’s slot {failure.violation.slot}, and the rest of its frame,"
-    return Change(f"{text} {_shown(by_s, 's')} later", _delayed(failure, failure.rows, failure.row.start_s, by_s))
+    return _delayed(failure, f"{text} {_shown(by_s, 's')} later", failure.rows, failure.row.start_s, by_s)
 
 
 def _moved(failure: Failure, start_s: float, power_w: float | None = None) -> Change:
@@ -144,8 +164,9 @@ def _missing_j(failure: Failure) -> float:
     return float(max(failure.violation.size, 0.0 if row.sent_s else hardware.turn_on_j - failure.level_j(row.start_s)))
 
 
-def _income_w(failure: Failure) -> float:
-    return float(income_of(failure.network, failure.conditions.ambient)[0][failure.user])
+def _income_w(failure: Failure, network: Network | None = None) -> float:
+    network = network or failure.network_before(failure.row.start_s)
+    return float(income_of(network, failure.conditions.ambient)[0][failure.user])
 
 
 def _until_it_is_on(failure: Failure) -> Attempts:
@@ -160,6 +181,45 @@ def _charging_longer(failure: Failure) -> Attempts:
     gain_w = _income_w(failure) - failure.conditions.hardware.of(failure.user).idle_drain_w
     for multiple in _MULTIPLES if gain_w > 0 else ():
         yield _slot_later(failure, _up(multiple * _missing_j(failure) / gain_w))
+
+
+def _focusing(failure: Failure) -> Attempts:
+    """Charging for longer, with all that its HAP has. The beams that are on may bring this user nothing."""
+    network, row, n = failure.network, failure.row, failure.user
+    if not failure.beams or network.antennas == 1:
+        return
+    k = int((network.downlink_gain[n] * network.radiated_w).argmax())
+
+    def beams(by_s: float) -> Beams:
+        assert failure.beams is not None
+        return focused(failure.beams, network, n, k, row.start_s, by_s)
+
+    aimed = with_aim(network, aim_before(beams(1.0), network, row.start_s + 0.5))
+    gain_w = _income_w(failure, aimed) - failure.conditions.hardware.of(n).idle_drain_w
+    for multiple in _MULTIPLES if gain_w > 0 and network.hap_ids[k] in failure.beams.hap else ():
+        by_s = _up(multiple * _missing_j(failure) / gain_w)
+        text = (
+            f"put off {failure.violation.user}’s slot {failure.violation.slot}, with the rest of its frame and its "
+            f"beams, by {_shown(by_s, 's')}, and aim all of {network.hap_ids[k]}’s power at it meanwhile"
+        )
+        yield Change(text, _slot_later(failure, by_s).rows, beams=beams(by_s))
+
+
+def _weaker_beams(failure: Failure) -> Attempts:
+    network, hap = failure.network, failure.violation.user
+    if failure.beams and (most_w := float(network.radiated_w[network.hap_ids.index(hap)])):
+        beams, peak_w = within_power(failure.beams, hap, most_w, failure.run.manifest["tolerance"])
+        text = f"scale the beams of {hap} down to {_shown(most_w, 'W')} in all, where they total up to"
+        yield Change(f"{text} {show(peak_w, 'W', 7)}", failure.rows, beams=beams)
+
+
+def _stronger_hap(failure: Failure) -> Attempts:
+    network, hap = failure.network, failure.violation.user
+    if failure.beams:
+        power_w = _up(within_power(failure.beams, hap, math.inf, failure.run.manifest["tolerance"])[1], digits=7)
+        powers_w = dict(zip(network.hap_ids, network.radiated_w.tolist(), strict=True)) | {hap: power_w}
+        text = f"give {hap} a power of {_shown(power_w, 'W')} (radio.hap_powers)"
+        yield Change(text, failure.rows, {"radio.hap_powers": powers_w})
 
 
 def _charged(failure: Failure, more_j: float, grow: bool) -> Attempts:
@@ -272,11 +332,11 @@ def _stretched(failure: Failure, factor: float, **values: float) -> Attempts:
     for multiple in _MULTIPLES[:3] if 1 < factor < math.inf else ():
         duration_s = _up(row.duration_s * factor * multiple)
         how = "".join(f"at {_shown(power_w, 'W')} " for power_w in values.values()) + f"for {_shown(duration_s, 's')}"
-        text, rows, _ = failure.sending(how, duration_s=duration_s, **values)
+        text, rows, *_ = failure.sending(how, duration_s=duration_s, **values)
         end_s, by_s = (row.start_s + row.duration_s) * (1 - 1e-12), _up(duration_s - row.duration_s)
         if (failure.frame_rows["start_s"] >= end_s).any():
             text += f", and start the rest of its frame {_shown(by_s, 's')} later"
-        yield Change(text, _delayed(failure, rows, end_s, by_s))
+        yield _delayed(failure, text, rows, end_s, by_s)
 
 
 def _longer(failure: Failure) -> Attempts:
@@ -287,9 +347,9 @@ def _longer(failure: Failure) -> Attempts:
 def _longer_on_more_energy(failure: Failure) -> Attempts:
     row = failure.row
     drain_w = failure.conditions.hardware.of(failure.user).sending_drain_w(row.power_w)
-    for text, rows, _ in _longer(failure):
+    for text, rows, _, beams in _longer(failure):
         for charged in _charged(failure, drain_w * (rows["duration_s"][row.name] - row.duration_s), grow=True):
-            yield Change(f"{text}, and {charged.text}", rows, charged.keys)
+            yield Change(f"{text}, and {charged.text}", rows, charged.keys, beams)
 
 
 def _at_the_limit(failure: Failure) -> Attempts:
@@ -378,9 +438,9 @@ def _without_outages(failure: Failure) -> Attempts:
 
 def _added(failure: Failure) -> Attempts:
     """Alone, after the frame's last slot, with what power control gives it."""
-    violation, network, n = failure.violation, failure.network, failure.user
-    everybody = np.ones(len(network.cell))
+    violation, n = failure.violation, failure.user
     free_s = max([violation.time_s, *failure.frame_rows["end_s"]])
+    network, everybody = failure.network_before(free_s), np.ones(len(failure.network.cell))
     # A margin lets the numbers be short. Without room for one, they need all their digits.
     for margin, digits in ((0.02, 3), (0.0, 12), (0.3, 3)):
         control = replace(failure.conditions.control, energy_margin=margin, sinr_margin_db=5 * margin)

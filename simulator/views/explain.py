@@ -8,6 +8,7 @@ import pandas as pd
 from simulator.base.units import decibels, show
 from simulator.storage.run import Run
 from simulator.storage.run_manifest import hardware_of
+from simulator.views.radiation import intake_of
 
 _CAUSES = {
     "energy": "a sender's energy",
@@ -115,7 +116,9 @@ def _about(run: Run, user: str, time_s: float, total_s: float) -> list[str]:
     ]
     ambient = run.manifest["scenario"].get("ambient", {})
     beside = " from the HAPs" * bool(ambient.get("file") or ambient.get("power_w"))
-    harvest = f"{show(network.harvest_w[n], 'W')} (median {show(float(np.median(network.harvest_w)), 'W')})"
+    intake = intake_of(run)
+    harvest = f"{show(intake.harvest_w[n], 'W')} (median {show(float(np.median(intake.harvest_w)), 'W')})"
+    beside += " on average under the beams" * intake.beamed
     return [
         f"The bottleneck is {user} in cell {network.hap_ids[network.cell[n]]}: it binds {show(time_s, 's')}, "
         f"{_percent(time_s / total_s)} of the time.",

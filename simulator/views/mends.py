@@ -14,6 +14,7 @@ from simulator.engine.books.judge import Violation, leading
 from simulator.model.schedule import ALL_COLUMNS, Schedule
 from simulator.scenario.scenario import blueprint_of
 from simulator.storage.run import Run, kept_draws
+from simulator.views.beam_edits import stretched
 from simulator.views.changes import Change, Failure, attempts
 
 # A replay of more users times frames would hold up the verdict for seconds.
@@ -58,6 +59,8 @@ def _advice(failure: Failure) -> str:
             trials.append(trial)
             if not trial.left:
                 break
+    if not trials and failure.violation.kind == "power" and failure.violation.slot is None:
+        return f"no single change to the beams of {failure.violation.user} was found that does"
     if not trials:
         return f"no single change to {failure.violation.user}’s transmission or battery was found that does"
     # Best is one that breaks nothing new, then one that leaves the scenario alone.
@@ -82,7 +85,8 @@ def _tried(failure: Failure, change: Change) -> _Trial | None:
         del columns["payload_bits"]
     keys = {"frames.count": frames, **change.keys}
     try:
-        schedule = Schedule.from_arrays(**columns, beams=run.schedule.beams)
+        change = _with_beams_to_the_end(failure, change)
+        schedule = Schedule.from_arrays(**columns, beams=change.beams)
         left = validate_in(run, keys, schedule, run.rate, run.manifest["tolerance"], None, QUIET).violations
     except InputError:
         return None
@@ -93,6 +97,17 @@ def _tried(failure: Failure, change: Change) -> _Trial | None:
     alike = [each for each in left if violation.caused_by != "outage" or each.caused_by == "outage"]
     stays = any(_identity(each, by_slot) == _identity(violation, by_slot) for each in alike)
     return None if stays else _Trial(change, left)
+
+
+def _with_beams_to_the_end(failure: Failure, change: Change) -> Change:
+    """A transmission that now comes after the last beams would find the HAPs silent."""
+    beams = change.beams or failure.beams
+    if beams:
+        end_s = float((beams.start_s + beams.duration_s).max())
+        if (more_s := (change.rows["start_s"] + change.rows["duration_s"]).max() - end_s) > 1e-9 * end_s:
+            text = f"{change.text}, with the last beams kept on"
+            return change._replace(text=text, beams=stretched(beams, end_s, more_s))
+    return change._replace(beams=beams)
 
 
 def _hint(run: Run) -> str:

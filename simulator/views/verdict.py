@@ -7,7 +7,7 @@ from simulator.base.text import counted
 from simulator.base.units import show
 from simulator.engine.books.judge import Violation, leading
 from simulator.engine.books.outcome import REPORTS, Outcome, ruling
-from simulator.storage.run import Run
+from simulator.storage.run import Run, has_beams
 
 _FEW = 8
 
@@ -46,12 +46,18 @@ def verdict_data(run: Run) -> dict[str, Any]:
         "outcome": run.outcome,
         "violations": [violation._asdict() for violation in run.violations],
         "mend": _mend(run),
-    }
+    } | {key: run.manifest[key] for key in ("valid_if_conjugated",) if key in run.manifest}
 
 
 def _mend(run: Run) -> str | None:
     if looser := run.manifest.get("passes_at_tolerance"):
-        return f"all violations look like rounding of typed numbers: it passes with --tolerance {looser:g}"
+        solved = ", or a solver’s precision" * has_beams(run)
+        return f"all violations look like rounding of typed numbers{solved}: it passes with --tolerance {looser:g}"
+    if run.manifest.get("valid_if_conjugated"):
+        return (
+            "take the complex conjugate of the beams, conj(w) or conj(Q); then no rule is broken. "
+            "Here a user gets |hᵀw|², and these beams fit |hᴴw|²"
+        )
     if run.valid:
         return None
     # It brings in pandas, which a valid run's few lines do without.

@@ -8,7 +8,7 @@ import pytest
 
 import simulator
 from tests.arrays import with_arrays, with_radio
-from tests.support import SMALL, folder_bytes
+from tests.support import SMALL, SMALL_FLAGS, folder_bytes, wpcn
 
 
 def small():
@@ -65,3 +65,43 @@ def test_neither_file_is_written_if_one_may_not_be():
     with pytest.raises(simulator.InputError, match="name two files"):
         simulator.save_schedule(one_row(BEAMS), "plan.csv", beams_out="./plan.csv")
     assert folder_bytes(".") == {"plan.beams.csv": b"mine"}
+
+
+@pytest.mark.filterwarnings("ignore:.*its beams were taken from")
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_steered_run_replays_without_its_channel_file(kind):
+    np.save("h.npy", np.random.default_rng(0).standard_normal((3, 4, 1, 3, 2)) @ [3e-3, 3e-3j])
+    Path("s.toml").write_text(
+        '[links]\nuplink = "h.npy"\naxes = "frame,user,hap,antenna"\n[radio]\nbeam = "steered"\nreceiver = "sic"\n'
+        f'[traces]\nformat = "{kind}"\n[users]\nbattery = 0\n'
+    )
+    simulator.simulate("s.toml", "psa", frames=3).save("saved")
+    run = simulator.simulate("s.toml", "psa", frames=3, out="run")
+    Path("h.npy").unlink()
+    assert run.manifest["version"] == 3
+    assert Path("saved/beams.csv").read_bytes() == Path("run/beams.csv").read_bytes()
+    for schedule in (run.schedule, "run/schedule.csv"):
+        again = simulator.validate("run", schedule)
+        assert again.valid
+        np.testing.assert_allclose(again.users["harvested_j"], run.users["harvested_j"], rtol=1e-9)
+
+
+def test_a_function_is_stored_exactly_for_switched_antennas_and_noted_under_beams():
+    network = with_arrays(small(), 2, beam="switched").replace(harvester=lambda input_w: input_w**1.5)
+    simulator.save_network(network, "net.json")
+    again = simulator.load_network("net.json")
+    assert again.harvest_w.tolist() == network.harvest_w.tolist()
+    with pytest.warns(simulator.InputWarning) as notes:
+        simulator.validate(again, one_row(BEAMS), rate="continuous")
+    assert any("interpolated" in str(note.message) for note in notes)
+
+
+def test_an_export_holds_vectors_and_beams():
+    flags = ["--set", "radio.beam=steered", "--vary", "radio.antennas=1,3", "--realizations", 1, "--workers", 1]
+    wpcn("sweep", "balanced", *SMALL_FLAGS, *flags, "--schedulers", "psa", "--out", "c", "--export", "e.npz")
+    arrays = np.load("e.npz")
+    assert (arrays["version"], arrays["antennas"].tolist()) == (2, [1, 3])
+    np.testing.assert_allclose((np.abs(arrays["uplink_channel"]) ** 2).sum(axis=3), arrays["uplink_gain"], rtol=1e-12)
+    assert (arrays["beam_hap"][0] == -1).all()
+    on = (arrays["beam_hap"][1, 0] == 0) & (arrays["beam_start_s"][1, 0] == 0)
+    assert (np.abs(arrays["beam_weights"][1, 0, on]) ** 2).sum() == pytest.approx(arrays["radiated_w"][1, 0])

@@ -1,0 +1,1 @@
+"""Anybody's energy beams or transmit covariances, from a table, a plain matrix or arrays."""
