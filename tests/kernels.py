@@ -29,11 +29,20 @@ def _crowd():
 def _cycles():
     for rate in ("constant", "continuous"):
         simulator.cycle(simulator.load_scenario("charged", {"cells": 2, "users_per_cell": 2}), rate=rate)
+        keys = {"cells": 2, "users_per_cell": 2, "antennas": 2, "beam": "steered", "receiver": "sic"}
+        simulator.cycle(simulator.load_scenario("charged", keys), rate=rate)
+
+
+def _receivers(rate):
+    keys = {"cells": 2, "users_per_cell": 3, "antennas": 2, "receiver": "mmse", "rates": LEVELS}
+    scenario = simulator.load_scenario("charged", keys)
+    simulator.simulate(scenario, "search", rate=rate, effort=0.1)
+    simulator.simulate(scenario.with_values({"deadline": "3 ms"}), "ontime", rate=rate)
 
 
 SHARES = {
-    "gw0": (lambda: _schedulers({}, "continuous"), _crowd),
-    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"),),
+    "gw0": (lambda: _schedulers({}, "continuous"), _crowd, lambda: _receivers("table")),
+    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"), lambda: _receivers("continuous")),
     "gw2": (lambda: _schedulers({}, "table"), _cycles),
 }
 

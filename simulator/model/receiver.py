@@ -19,6 +19,9 @@ from simulator.base import limits
 from simulator.base.arrays import Complexes, Floats, Ints
 from simulator.model.downlink import power_of
 
+# So many channel coefficients are filtered in one step, which keeps them in the cache.
+_AT_ONCE = 2**15
+
 
 class Coupling(NamedTuple):
     """`gain` has shape (N, P) and is a linear power gain. `port` has shape (N, K), and no two HAPs share a port.
@@ -61,15 +64,18 @@ class MaximumRatio:
         if self.cell is None:
             limits.at_most(users * users * haps, limits.PAIRS, "filter gains (users² × HAPs) for roaming with arrays")
             port = np.arange(users * haps).reshape(users, haps)
+            user, hap = np.divmod(port.ravel(), haps)
         else:
-            port = np.repeat(np.arange(users)[:, None], haps, axis=1)
-        gain = np.empty((users, port.max() + 1))
-        for k in range(haps):
-            heard = np.arange(users) if self.cell is None else np.flatnonzero(self.cell == k)
-            vectors, own_gain = self.channel[:, k], uplink_gain[heard, k]
-            overlap = power_of(np.einsum("jm,nm->jn", vectors, vectors[heard].conj()))
-            gain[:, port[heard, k]] = overlap / np.where(own_gain > 0, own_gain, 1.0)
-            gain[heard, port[heard, k]] = own_gain
+            user, hap = np.arange(users), self.cell
+            port = np.repeat(user[:, None], haps, axis=1)
+        own_gain, by_hap = uplink_gain[user, hap], self.channel.transpose(1, 0, 2)
+        filters = self.channel[user, hap].conj() / np.sqrt(np.where(own_gain > 0, own_gain, 1.0))[:, None]
+        gain, step = np.empty((users, len(user))), max(_AT_ONCE // by_hap[0].size, 1)
+        for first in range(0, len(user), step):
+            ports = slice(first, first + step)
+            # Not a matrix product: BLAS sums in an order that depends on its threads.
+            gain[:, ports] = power_of(np.einsum("pjm,pm->jp", by_hap[hap[ports]], filters[ports]))
+        gain[user, np.arange(len(user))] = own_gain
         return Coupling(gain, port)
 
 

@@ -20,7 +20,7 @@ from simulator.scheduling.state import State, after_slot, drains_of, exposed_in,
 # In one frame.
 _MOST_PLANS = 12
 # Ctrl-C cannot reach into a kernel, so a frame of more users is planned a slot at a time.
-_MOST_AT_ONCE = 700
+_MOST_AT_ONCE, _MOST_AT_ONCE_ADAPTING = 700, 100
 
 
 class BuiltIn(Planner):
@@ -71,7 +71,8 @@ class Greedy(BuiltIn):
     def plan(self, state: State) -> Records:
         # The kernels charge every waiting user all the time, which a pause does not.
         pauses = state.duplex == "half" and (drains := drains_of(state)).idle_w is not drains.paused_idle_w
-        if pauses or len(state.waiting) > _MOST_AT_ONCE:
+        adapts = state.network.antennas > 1 and links_of(state).adaptive is not None
+        if pauses or len(state.waiting) > (_MOST_AT_ONCE_ADAPTING if adapts else _MOST_AT_ONCE):
             return slot_by_slot(state, lambda now: self.next_slot(able) if (able := admit(now)[0]).waiting else None)
         return self._rows(state, len(state.waiting))
 

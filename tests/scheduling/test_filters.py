@@ -128,3 +128,28 @@ def test_rates_from_a_table_are_the_best_of_all():
 def test_a_bad_order_is_named(order):
     with pytest.raises(simulator.InputError, match="order"):
         simulator.power_control(with_radio(crowd(0, 2, [0, 0]), receiver="sic"), [0, 1], order=order)
+
+
+def scanned_end_s(network, lengths_s):
+    """The end after charging at half duplex, for each of these lengths of a slot of everybody."""
+    ends_s = []
+    for length_s in lengths_s:
+        targets = np.expm1(network.demand_bits * math.log(2) / 1e6 / length_s)
+        power_w = iterated_w(network, targets)
+        wait_s = math.inf if power_w is None else ((power_w * length_s - network.initial_j) / network.harvest_w).max()
+        ends_s.append(length_s + max(wait_s, 0.0))
+    return np.array(ends_s)
+
+
+@pytest.mark.parametrize("harvest_w", [2e-5, 6e-5, 2e-4])
+def test_waiting_finds_the_better_of_two_minima(harvest_w):
+    """A rich user with much to send grows loud in a short slot, and the poor one's filter then nulls it."""
+    up = np.array([[[1, 0]], [[0.97, 0.243]]], complex) * [[[1e-3]], [[1.0]]]
+    down = np.full(up.shape, math.sqrt(harvest_w), complex)
+    network = plain([[1.0], [1.0]], demand_bits=[100, 10_000], battery_j=[0, 1]).replace(
+        uplink_gain=up, downlink_gain=down
+    )
+    network = with_radio(network, receiver="mmse")
+    slot = simulator.power_control(network, [0, 1], duplex="half")
+    assert end_s(slot) == pytest.approx(scanned_end_s(network, [slot.length_s])[0], rel=1e-8)
+    assert end_s(slot) <= scanned_end_s(network, np.geomspace(3e-4, 0.1, 150)).min()

@@ -5,7 +5,9 @@ first, and its length is found by a grid search that is refined three times, wit
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -28,7 +30,7 @@ from simulator.scheduling.power.links import ROW, rows_length_s
 from simulator.scheduling.power.slot import timed
 from simulator.scheduling.search.charging import charge_first, charged, neediest_last
 from simulator.scheduling.search.ladder import up_the_receivers
-from simulator.scheduling.search.layouts import by_rank
+from simulator.scheduling.search.layouts import by_rank, in_runs
 from simulator.scheduling.search.search import Search
 from simulator.scheduling.state import State, drains_of, exposed_in, links_of, with_waiting
 
@@ -111,13 +113,11 @@ class _Attempt:
         users, start = np.array(able.waiting, dtype=np.int64), np.empty(0, ROW)
         if not tries_all(links_of(able), len(users)):
             # Users go by time over value, as in a greedy knapsack. Bisection finds how many a simple layout fits.
-            order, low, high = users[np.argsort(lone_ends_s(able) / value[users], kind="stable")], 0, len(users) + 1
-            while high - low > 1:
-                count = len(users) if high > len(users) and not low else (low + high) // 2
-                rows = by_rank(with_waiting(able, order[:count].tolist()))
-                low, high, start = (count, high, rows) if 0 < rows_length_s(rows) <= due_s else (low, count, start)
+            order = users[np.argsort(lone_ends_s(able) / value[users], kind="stable")]
+            start = _most_that_fit(able, order, due_s, by_rank)
             if self.known is not None:
-                start = max(start, self._from_known(able, order, due_s), key=lambda rows: merit(rows, value))
+                together = [_most_that_fit(able, order, due_s, partial(in_runs, count=count)) for count in (1, 2, 4)]
+                start = max(start, self._from_known(able, order, due_s), *together, key=lambda rows: merit(rows, value))
         return select(links_of(able), users, value, due_s, self.rng, effort, start) if len(users) else start
 
     def _from_known(self, state: State, order: Ints, due_s: float) -> Records:
@@ -176,6 +176,16 @@ class _Attempt:
             if tried(best)[0][0] >= everybody:
                 break
         return tried(best)[1]
+
+
+def _most_that_fit(state: State, order: Ints, due_s: float, layout: Callable[[State], Records]) -> Records:
+    """The layout of as many users, from the start of that order, as end by then."""
+    low, high, best = 0, len(order) + 1, np.empty(0, ROW)
+    while high - low > 1:
+        count = len(order) if high > len(order) and not low else (low + high) // 2
+        rows = layout(with_waiting(state, order[:count].tolist()))
+        low, high, best = (count, high, rows) if 0 < rows_length_s(rows) <= due_s else (low, count, best)
+    return best
 
 
 def _frame(state: State, layout: _Layout) -> tuple[State, float]:

@@ -19,8 +19,6 @@ from simulator.scheduling.power.elimination import factorise, substitute
 from simulator.scheduling.power.filters import filtered_powers, project
 from simulator.scheduling.power.links import Adaptive, Links
 
-__all__ = ["factorise", "substitute"]
-
 # From this many users on, iterating is tried before eliminating.
 LARGE = 64
 

@@ -1,7 +1,8 @@
 """Shortening a heuristic's schedule by rounds of simulated annealing, each from the best so far.
 
-At constant rate, branch and bound goes first. In large networks, `many_cells` gets most of the work. Work is counted on
-`Links.meter`, and the rounds stop when the length meets a lower bound.
+At constant rate, branch and bound goes first. In large networks, `many_cells` gets most of the work, and where a cell's
+users may share a slot, `sharing` makes the start. Work is counted on `Links.meter`, and the rounds stop when
+the length meets a lower bound.
 """
 
 import math
@@ -21,6 +22,7 @@ from simulator.scheduling.search.annealing import anneal
 from simulator.scheduling.search.draft import new_draft
 from simulator.scheduling.search.layouts import rank
 from simulator.scheduling.search.many_cells import from_layouts, share_for_layouts
+from simulator.scheduling.search.sharing import shared
 from simulator.scheduling.state import State, links_of, without_slight_drains
 
 # In units of `Links.meter`, for 50 users at effort 1. It grows with more, up to about 200.
@@ -43,6 +45,8 @@ def improve(state: State, rng: np.random.Generator, effort: float, start: Record
     work = _WORK * min(size**2, size**1.5, 7.5) * effort
     # Plain annealing has all of that up to 50 users, and none from 100 on but what the layouts leave.
     layouts_work, plain_work = work * share_for_layouts(links, len(waiting)), work * min(max(2 - size, 0.0), 1.0)
+    if links.adaptive is not None and rows_length_s(best) > bound_s * MET:
+        best, layouts_work, plain_work = shared(state, best, rng, work / 2), 0.0, work
     if can_branch(links, waiting):
         best, bound_s = branch(links, best, bound_s, 0.9 * work)
         plain_work *= 0.6

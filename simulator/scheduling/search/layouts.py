@@ -25,6 +25,12 @@ def by_rank(state: State) -> Records:
     return timed(links_of(state), users, np.unique(-place, return_inverse=True)[1])
 
 
+def in_runs(state: State, count: int) -> Records:
+    """So many slots of equally many users, the quickest first. It suits a receiver that lets a cell's users share."""
+    users = np.array(state.waiting, dtype=np.int64)[np.argsort(lone_ends_s(state), kind="stable")]
+    return timed(links_of(state), users, np.arange(len(users)) * min(count, len(users)) // len(users))
+
+
 def dealt(state: State, count: int, rng: np.random.Generator) -> Records:
     """About the slowest first, each user into the one of so many slots where it clashes least. It suits a crowd.
 
