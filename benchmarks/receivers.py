@@ -51,12 +51,12 @@ def psa():
         "8 antennas, sic": (drawn(8, "sic"), False),
         "256 antennas, mmse": (drawn(256, "mmse"), False),
     }
-    yield from rows("psa", cases, (3, 3, 150, 150, 300), 10)
+    yield from rows("psa", cases, (3, 3, 40, 40, 100), 10)
 
 
 def search():
-    cases = {f"8 antennas, {name}": (drawn(8, name)[:3], False) for name in ("mrc", "mmse", "sic")}
-    yield from rows("search", cases, (2, 5, 8), 2)
+    cases = {f"8 antennas, {name}": (drawn(8, name), False) for name in ("mrc", "mmse", "sic")}
+    yield from rows("search", cases, (3, 8, 12), 2)
 
 
 if __name__ == "__main__":

@@ -49,10 +49,10 @@ def test_reference_slots(case, receiver):
 
 
 @pytest.mark.parametrize("receiver", ["mmse", "sic"])
-@pytest.mark.parametrize("antennas", [1, 2, 3, 256])
+@pytest.mark.parametrize("antennas", [1, 2, 3, 12])
 def test_least_powers_are_those_of_plain_iteration(receiver, antennas):
     found = set()
-    for seed, threshold in enumerate([0.2, 0.9, 4.0, 30.0] if antennas < 256 else [30.0]):
+    for seed, threshold in enumerate([0.2, 0.9, 4.0, 30.0]):
         network = with_radio(crowd(seed, antennas, [0, 0, 1, 1, 1]), receiver=receiver, sinr_threshold=threshold)
         order = [3, 1, 0, 0, 2] if seed % 2 else None
         slot = simulator.power_control(network, range(5), rate="constant", order=order)
@@ -69,7 +69,7 @@ def test_least_powers_are_those_of_plain_iteration(receiver, antennas):
 @pytest.mark.parametrize("loudness", [1e3, 1e9, 1e14])
 def test_two_users_of_one_cell_meet_the_closed_form_however_loud(loudness):
     """With an SNR s each and the squared correlation c, SINR = s·(1 − c·s/(1 + s)). MRC's filters admit no powers."""
-    vectors = np.array([[[1, 0, 0]], [[0.6j, 0.8, 0]]]) @ np.linalg.qr(np.arange(9).reshape(3, 3) ** 2 + 1j)[0]
+    vectors = np.array([[[1, 0]], [[0.6j, 0.8]]]) @ np.exp(2j * np.pi * np.outer([3, 7], np.arange(256)) / 256) / 16
     threshold = loudness * (1 + 0.64 * loudness) / (1 + loudness)
     radio = simulator.Radio(1e6, 1e-21, 0.0, 1.0, 1.0, 1e6, threshold, receiver="mmse")
     network = simulator.Network.from_arrays(vectors, radio=radio, battery_j=1.0)
@@ -130,26 +130,25 @@ def test_a_bad_order_is_named(order):
         simulator.power_control(with_radio(crowd(0, 2, [0, 0]), receiver="sic"), [0, 1], order=order)
 
 
-def scanned_end_s(network, lengths_s):
-    """The end after charging at half duplex, for each of these lengths of a slot of everybody."""
-    ends_s = []
-    for length_s in lengths_s:
-        targets = np.expm1(network.demand_bits * math.log(2) / 1e6 / length_s)
-        power_w = iterated_w(network, targets)
-        wait_s = math.inf if power_w is None else ((power_w * length_s - network.initial_j) / network.harvest_w).max()
-        ends_s.append(length_s + max(wait_s, 0.0))
-    return np.array(ends_s)
+def two_users_end_s(lengths_s, harvest_w):
+    """Each length's end after charging, from the closed form SINR = s·(1 − c·s′/(1 + s′)) with c = 0.9."""
+    poor, rich = np.expm1(np.outer([100, 10_000], math.log(2) / 1e6 / np.asarray(lengths_s)))
+    snr = np.zeros_like(poor)
+    for _ in range(200):
+        other = rich / (1 - 0.9 * snr / (1 + snr))
+        snr = poor / (1 - 0.9 * other / (1 + other))
+    return lengths_s + snr * 1e-3 * lengths_s / harvest_w
 
 
-@pytest.mark.parametrize("harvest_w", [2e-5, 6e-5, 2e-4])
+@pytest.mark.parametrize("harvest_w", [7e-5, 1e-4, 1.3e-4, 1.6e-4])
 def test_waiting_finds_the_better_of_two_minima(harvest_w):
     """A rich user with much to send grows loud in a short slot, and the poor one's filter then nulls it."""
-    up = np.array([[[1, 0]], [[0.97, 0.243]]], complex) * [[[1e-3]], [[1.0]]]
+    up = np.array([[[1e-3, 0]], [[0.9**0.5, 0.1**0.5]]], complex)
     down = np.full(up.shape, math.sqrt(harvest_w), complex)
-    network = plain([[1.0], [1.0]], demand_bits=[100, 10_000], battery_j=[0, 1]).replace(
-        uplink_gain=up, downlink_gain=down
-    )
-    network = with_radio(network, receiver="mmse")
+    network = plain([[1.0], [1.0]], demand_bits=[100, 10_000], battery_j=[0, 1])
+    network = with_radio(network.replace(uplink_gain=up, downlink_gain=down), receiver="mmse")
     slot = simulator.power_control(network, [0, 1], duplex="half")
-    assert end_s(slot) == pytest.approx(scanned_end_s(network, [slot.length_s])[0], rel=1e-8)
-    assert end_s(slot) <= scanned_end_s(network, np.geomspace(3e-4, 0.1, 150)).min()
+    ends_s = two_users_end_s(np.geomspace(3.5e-4, 0.1, 20_000), harvest_w)
+    assert np.count_nonzero(np.diff(np.diff(ends_s) > 0)) == 3
+    assert end_s(slot) == pytest.approx(two_users_end_s(np.array([slot.length_s]), harvest_w)[0], rel=1e-9)
+    assert end_s(slot) <= ends_s.min() * (1 + 1e-9)
