@@ -122,6 +122,11 @@ def test_unsteered_haps_give_what_they_give(beam, expected_w):
     assert (found.beams, found.gap, found.least_w) == (None, 0, pytest.approx(min(filter(None, expected_w))))
 
 
+def test_a_logistic_curve_that_is_nearly_a_step():
+    found = best(steered(0.1 * np.eye(3)[:, None], simulator.LogisticHarvester(0.003, 1e6, 0.006)))
+    assert found.harvest_w == pytest.approx([0.001] * 3, rel=1e-5)
+
+
 def test_nobody_harvests_without_power():
     found = best(rayleigh(3, 2, 2, hap_power_w=0.0))
     assert (found.least_w, found.upper_w, found.gap, len(found.unserved)) == (0, 0, 0, 3)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simulator.base import limits
 from simulator.base.arrays import Floats, Ints
 from simulator.model.harvester import Harvester, LinearHarvester, LogisticHarvester, TableHarvester, harvest
 
@@ -44,6 +45,8 @@ class Curve:
         near = np.empty(0) if corners is None else np.outer(corners, [1 - MARGIN, 1, 1 + MARGIN]).ravel() - ambient_w
         self.input_w = knots = np.unique(np.concatenate([[0, reach_w], smooth, near]).clip(0, reach_w))
         self.output_w = output_w = harvest(harvester, knots + ambient_w)
+        # As in the model. The inverse of the foot of a steep logistic curve would overflow.
+        output_w[output_w < limits.SMALLEST] = 0.0
         width_w = np.diff(knots)
         narrow = width_w <= 1.5 * MARGIN * (knots[1:] + ambient_w)
         # Across a corner, a beam counts on the lower side, and the bound on the higher.
