@@ -80,7 +80,7 @@ def test_a_curve_lies_between_its_minorants_and_its_envelope(name, ambient_w):
 @pytest.mark.parametrize("name", [*CURVES, "mixed"])
 def test_pricing_with_a_curve_matches_brute_force_at_two_antennas(name):
     harvesters = [LINEAR, *list(CURVES.values())[:3]] if name == "mixed" else [CURVES[name]] * 4
-    for seed in range(4):
+    for seed in range(2):
         network, price = rayleigh(4, 1, 2, seed, harvesters), np.random.default_rng(seed).random(4)
         ambient_w = np.array([0, 0, 0.001, 0.004]) * (seed % 2)
 

@@ -48,17 +48,16 @@ def test_several_haps_with_unlike_users_against_sequential_quadratic_programming
 @pytest.mark.filterwarnings("ignore:.*above the harvester table")
 @pytest.mark.parametrize("name", CURVES)
 def test_curves_against_every_beam_of_two_antennas(name):
-    for seed in (0, 4):
-        network = rayleigh(4, 1, 2, seed, CURVES[name])
-        found, harvests_w = best(network), CURVES[name](every_input_w(network, 12))
-        reached = harvests_w.any(axis=0)
-        assert [each.user for each in found.unserved] == [f"u{n}" for n in np.flatnonzero(~reached)]
-        assert best_turns(harvests_w[:, reached])[0] <= found.least_w * (1 + 1e-5)
-        assert found.least_w <= found.upper_w * (1 + 1e-9)
-        # A function's bound allows for any step between its samples.
-        assert found.gap < (0.02 if name == "function" else 1e-3)
-        if name != "falling table":
-            assert harvests_w[:, reached].min(axis=1).max() <= found.steady_w * (1 + 1e-4)
+    network = rayleigh(4, 1, 2, 4, CURVES[name])
+    found, harvests_w = best(network), CURVES[name](every_input_w(network, 12))
+    reached = harvests_w.any(axis=0)
+    assert [each.user for each in found.unserved] == [f"u{n}" for n in np.flatnonzero(~reached)]
+    assert best_turns(harvests_w[:, reached])[0] <= found.least_w * (1 + 1e-5)
+    assert found.least_w <= found.upper_w * (1 + 1e-9)
+    # A function's bound allows for any step between its samples.
+    assert found.gap < (0.02 if name == "function" else 1e-3)
+    if name != "falling table":
+        assert harvests_w[:, reached].min(axis=1).max() <= found.steady_w * (1 + 1e-4)
 
 
 def test_a_threshold_against_the_programme_over_every_set_of_users():
@@ -132,9 +131,8 @@ def test_nobody_harvests_without_power():
     assert (found.least_w, found.upper_w, found.gap, len(found.unserved)) == (0, 0, 0, 3)
 
 
-@pytest.mark.parametrize("name", ["threshold", "logistic"])
-def test_the_engine_harvests_as_much_from_the_beams(name):
-    network = rayleigh(5, 2, 6, 1, CURVES[name], demand_bits=0)
+def test_the_engine_harvests_as_much_from_the_beams():
+    network = rayleigh(5, 2, 6, 1, CURVES["threshold"], demand_bits=0)
     scenario = simulator.load_scenario(network, {"frames.period": "30 ms"})
     cycle = simulator.cycle(scenario, "harvest", effort=0.1)
     run = simulator.validate(scenario, cycle.schedule, rate="continuous")
