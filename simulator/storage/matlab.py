@@ -3,14 +3,14 @@
 import dataclasses
 import io
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import scipy.io
 
 from simulator.base import limits
-from simulator.base.arrays import as_complexes, as_floats
+from simulator.base.arrays import Floats, as_complexes, as_floats
 from simulator.base.errors import InputError, closest, listed, located, warn
 from simulator.base.output import PathLike
 from simulator.base.version import VERSION as PACKAGE_VERSION
@@ -23,7 +23,7 @@ from simulator.storage import network_json
 from simulator.storage.network_json import CHANNELS, GAINS
 from simulator.tables.account import Account
 from simulator.tables.beams.stated import Setting, completed
-from simulator.tables.beams.variables import Names, holders, names_among, stated_in
+from simulator.tables.beams.variables import Names, holders, names_among, names_beside, stated_in
 from simulator.tables.documents import check_version
 from simulator.tables.matlab import read_variables
 
@@ -124,14 +124,20 @@ def _links(data: dict[str, Any]) -> dict[str, Any]:
 
 def read_schedule(path: PathLike, network: Network | None, with_beams: bool) -> tuple[Schedule, Account]:
     with located(path):
-        listing = read_variables(path, [])[0]
-        names = names_among(listing)
-        data, account = _variables(path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS, quiet=names.wanted)
+        antennas = network.antennas if network else 1
+        data, account = _variables(
+            path, "wpcn-schedule", COLUMNS[1:], ALL_COLUMNS, quiet=lambda every: names_beside(every, antennas).wanted
+        )
+        listing = [column["name"] for column in account.columns]
+        names = names_beside(listing, antennas)
         users = _named(data.pop("user"), "user", network.user_ids if network else None)
         if "hap" in data:
             data["hap"] = _named(data["hap"], "hap", network.hap_ids if network else None)
         if "order" in data:
-            data["order"] = orders_with_blanks(as_floats(data["order"], "order")) if data["order"].size else None
+            data["order"] = _order(data["order"], len(users), bool(network and network.radio.receiver == "sic"))
+            if data["order"] is None:
+                account.leave_out_column(listing.index("order"), "no whole number for each row")
+                warn(f"{path}: the variable 'order' is not used")
         for user in users if network else ():
             network.user_index(user)  # type: ignore[union-attr]
         schedule, used = Schedule.from_arrays(users, **data), list[str]()
@@ -144,6 +150,14 @@ def read_schedule(path: PathLike, network: Network | None, with_beams: bool) -> 
         else:
             warn(f"{path}: the variable {name!r} is not used")
     return schedule, account
+
+
+def _order(array: Any, rows: int, is_needed: bool) -> Floats | None:
+    """None if it is empty, or if it is not needed and is something else of that name."""
+    if not array.size or not (is_needed or (array.dtype.kind in "fiu" and array.size == rows)):
+        return None
+    order = orders_with_blanks(as_floats(array, "order"))
+    return order if is_needed or np.array_equal(order, order.round().clip(0, 2**53)) else None
 
 
 def _beams_inside(path: PathLike, names: Names, setting: Setting) -> tuple[Beams | None, list[str]]:
@@ -205,16 +219,17 @@ def _variables(
     required: Iterable[str],
     known: Iterable[str],
     most_values: int = limits.ROWS,
-    quiet: Collection[str] = (),
+    quiet: Callable[[list[str]], list[str]] = lambda _: [],
 ) -> tuple[dict[str, Any], Account]:
-    """The known variables. Any other gets a note, unless it is among the `quiet` ones."""
+    """The known variables. Any other gets a note, unless `quiet` picks it from all the names."""
     names = list(known)
     listing, data = read_variables(path, [*names, "format", "version"], most_values)
     if "format" in data and _texts(data["format"], "format") != [kind]:
         raise InputError(f"is not a {kind} file")
     check_version(_plain(data.get("version", np.array(VERSION))), _NEWEST[kind])
+    elsewhere = quiet(listing)
     for name in listing:
-        if name not in data and name not in quiet:
+        if name not in data and name not in elsewhere:
             if (alike := closest(name, names)) and alike not in data:
                 raise InputError(f"unknown variable {name!r}; did you mean {alike!r}?")
             warn(f"{path}: the variable {name!r} is not used")

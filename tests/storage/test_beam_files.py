@@ -88,6 +88,8 @@ def test_tables_and_matrices(text, expected):
         ("antenna,real,phase\n0,1,2\n1,1,2\n2,1,2\n", "no column 'imag'"),
         ("0.5,0.6,0\n0.6,0.5,0\n0,0,0\n", "not positive semidefinite"),
         ("0.5,0.2i,0\n0.2i,0.5,0\n0,0,0\n", "not Hermitian"),
+        ("0.2i,0.5,0\n0.5,-0.2i,0\n0,0,0\n", "not Hermitian"),
+        ("antenna,weight\n0,1 2i\n", "'1 2i' is not"),
         ("0.5,0\n0,0.5\n", "2×2, but the HAPs have 3"),
         ("0.5,0.1\n0,0.5\n0.1,0.2\n", "real and imaginary parts"),
         ("1,0\n0,1i\n0,0\n", "together or in turn"),
@@ -168,6 +170,14 @@ def test_a_covariance_in_the_schedules_own_file():
     columns = {"user": 1, "start_s": 2e-3, "duration_s": 2e-3, "power_w": 9e-5, "order": np.nan, "W": 1e6}
     scipy.io.savemat("plan.mat", columns | {"Q": np.outer(AT, AT.conj())})
     assert simulator.validate(LONE, "plan.mat", rate="constant").valid
+
+
+def test_with_one_antenna_such_names_are_only_noted():
+    columns = {"user": 1, "start_s": 0, "duration_s": 1, "power_w": 1e-5}
+    scipy.io.savemat("plan.mat", columns | {"W": 1e6, "cov": 0.5, "order": [2, 1]})
+    with pytest.warns(simulator.InputWarning, match="is not used") as notes:
+        schedule = simulator.load_schedule("plan.mat", plain([[1e-6]]))
+    assert (schedule.beams, schedule.order, len(notes)) == (None, None, 3)
 
 
 def test_the_conjugate_is_named():

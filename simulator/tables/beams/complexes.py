@@ -15,7 +15,7 @@ def _parts(cell: str) -> tuple[str, str] | None:
     text = re.sub(r"^\((.*)\)$", r"\1", plain(cell))
     if looks_numeric(text):
         return text, "0"
-    match = _COMPLEX.fullmatch(text.replace(" ", "").replace("+-", "-"))
+    match = _COMPLEX.fullmatch(re.sub(r" *([-+*ijIJ]) *", r"\1", text).replace("+-", "-"))
     return match and (match[1] or "0", match[2] + (match[3] or "1"))
 
 

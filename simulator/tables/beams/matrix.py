@@ -40,7 +40,9 @@ def read_matrix(cells: Cells, setting: Setting) -> tuple[Stated, Account] | None
         if not matrix.size:
             raise InputError("has no rows of numbers")
         antennas = setting.antennas or len(matrix)
-        stack = stack_of(matrix, "its matrix", antennas, None)
+        # With no name to go by, a square that is not Hermitian may as well be a damaged covariance as beams.
+        is_square = matrix.shape == (antennas, antennas) and antennas > 1
+        stack = stack_of(matrix, "its matrix", antennas, "covariance" if is_square else None)
         if len(stack.matrices) > 1 and (len(matrix) != antennas or not matrix.imag.any()):
             raise InputError(
                 "its columns could be beams, or real and imaginary parts, or something else; write a column for each "

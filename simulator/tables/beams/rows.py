@@ -1,6 +1,7 @@
 """A table with a row for each antenna of each beam, or for each entry of each covariance."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,8 @@ def has_its_header(head: list[Row]) -> bool:
 
 def read_rows(reading: Reading, setting: Setting) -> tuple[Stated | None, Account]:
     """None for a table without rows."""
-    table = read_table(reading, [_REAL])
+    # The second name only words the error for a header with neither.
+    table = read_table(reading, [[_REAL[0], replace(_REAL[1], name="weight")]])
     if not table.rows:
         return None, table.account
     axes = [found for column in (_ANTENNA, _OTHER) if (found := table.find(column))]

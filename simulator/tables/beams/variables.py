@@ -58,6 +58,12 @@ def names_among(listing: Sequence[str], chosen: str | None = None) -> Names:
     return names._replace(values=[chosen] if chosen else rest if len(rest) == 1 else likely)
 
 
+def names_beside(listing: Sequence[str], antennas: int) -> Names:
+    """In a schedule's file. With one antenna, only a name that starts with beam is taken for beams."""
+    names = names_among(listing)
+    return names._replace(values=[name for name in names.values if antennas > 1 or squash(name).startswith("beam")])
+
+
 def _says_so(name: str) -> bool:
     return squash(name) != "s" and squash(name).removeprefix("beam") in _FORMS
 
