@@ -223,3 +223,14 @@ def test_notes(network, schedule, note):
 def test_a_blank_order_comes_last():
     Path("s.csv").write_text("user,start_s,duration_s,power_w,order\na,0,1,1,\nb,0,1,1,2\nc,0,1,1,1\n")
     assert simulator.load_schedule("s.csv").order.tolist() == [3, 2, 1]
+
+
+def test_a_hap_without_power_is_given_some():
+    run = simulator.validate(LONE.replace(hap_power_w=0), sending(AT))
+    assert mend(run) == "give h0 a power of 1 W (radio.hap_powers); then no rule is broken"
+
+
+def test_energies_that_are_not_stated_are_noted():
+    np.savez("b.npz", Q=Q[:1] * 2e-3, duration_ms=2)
+    with pytest.warns(simulator.InputWarning, match="if it holds energies"):
+        assert_radiates("b.npz", {("h0", 0, 2e-3): Q[0] * 2e-3})
