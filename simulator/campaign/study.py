@@ -162,7 +162,7 @@ class Study:
             conditions = blueprint.conditions
             blueprint.require_draws((realizations - 1) * self._draws_each + conditions.frames.count)
             if export is not None:
-                size = len(blueprint.user_ids), len(blueprint.hap_ids), len(self.entrants)
+                size = len(blueprint.user_ids), len(blueprint.hap_ids), len(self.entrants), blueprint.antennas
                 check_export(export, realizations * len(self.points), *size)
                 if conditions.frames.count > 1 or conditions.stop_at_brown_out or not conditions.foreseeable:
                     raise InputError(

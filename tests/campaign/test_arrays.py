@@ -51,3 +51,8 @@ def test_the_published_common_rate_of_an_array_from_its_file(datasets):
     }
     rows = simulator.sweep(simulator.load_scenario("paper", keys), ["cycle"], 100, workers=1, out="published").results
     assert math.isclose(rows["throughput_bps"].mean() / 4e6, 0.621637, rel_tol=1e-5)
+
+
+def test_an_export_whose_vectors_would_be_too_many_is_refused_at_the_start():
+    with pytest.raises(simulator.InputError, match="values in one array"):
+        simulator.sweep("paper", ["psa"], 200, vary={"antennas": [1024]}, workers=1, out="big", export="big.npz")
