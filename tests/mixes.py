@@ -27,6 +27,11 @@ HARDWARE = {
     "radio.sinr_gap": ["5 dB"],
     "ambient.power": ["3 uW", [0, 0, "40 uW", "1 nW", 0, "1 uW"]],
     "ambient.users": [["u0", "u2", "u3"]],
+    "radio.antennas": [2, 3],
+    "radio.receiver": ["mmse", "sic"],
+    "radio.beam": ["steered", "steered", "switched"],
+    "radio.power_beacons": ["h1"],
+    "radio.listen_only": ["h0"],
 }
 # With these too, the controller knows all that will happen.
 FORESEEN = HARDWARE | {

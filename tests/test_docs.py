@@ -24,6 +24,7 @@ SMALL_SIZE = {
     "full_duplex.py": ["--realizations", "2", "--step", "50", "--workers", "1", "--cases", "ideal"],
     "learn_a_policy.py": ["--generations", "1", "--realizations", "2"],
     "deadlines.py": ["--frames", "2", "--realizations", "2", "--workers", "1", "--cases", "balanced"],
+    "more_antennas.py": ["--antennas", "2", "--realizations", "1", "--workers", "1", "--cases", "threshold"],
     "sinr_margin.py": ["--frames", "2"],
 }
 

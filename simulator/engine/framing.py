@@ -64,7 +64,9 @@ class Framing:
         if frame.due < math.inf:
             late = [*frame.unserved, *(burst.user for burst in frame.bursts if burst.late)]
             arrived_bits = np.array(self._arrived_bits)
-            least_misses = self.misses.close_frame(late, arrived_bits, self.channels.network, self._start_j)
+            least_misses = self.misses.close_frame(
+                late, arrived_bits, self.channels.network, self._start_j, self.beamformer.steers
+            )
         if self.rules.late == "drop":
             for n in frame.unserved:
                 self.traffic.queues[n].drop()

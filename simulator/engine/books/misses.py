@@ -19,10 +19,13 @@ class Misses:
         self.counts, self.urgency = np.zeros(users, np.int64), np.ones(users)
         self._in_a_row, self._rate, self._conditions = np.zeros(users), rate, conditions
 
-    def close_frame(self, late: Sequence[int], arrived_bits: Floats, network: Network, start_j: Floats) -> int:
+    def close_frame(
+        self, late: Sequence[int], arrived_bits: Floats, network: Network, start_j: Floats, steered: bool
+    ) -> int:
         """Book a frame, and return how many misses no schedule could have avoided from the same batteries.
 
         `late` lists users. `arrived_bits` and the levels `start_j` are those at the frame's start, with shape (N,).
+        `steered` says that the HAPs were given beams.
         """
         missed = np.isin(np.arange(len(arrived_bits)), late) & (arrived_bits > 0)
         self.counts += missed
@@ -33,5 +36,5 @@ class Misses:
         from simulator.scheduling.bounds.on_time import most_on_time
 
         bits = np.minimum(arrived_bits, network.demand_bits)
-        most = most_on_time(network, self._rate, self._conditions, start_j, bits, np.ones(len(bits)))
+        most = most_on_time(network, self._rate, self._conditions, start_j, bits, np.ones(len(bits)), steered)
         return int(np.count_nonzero(bits)) - round(most)

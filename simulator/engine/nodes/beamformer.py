@@ -28,6 +28,10 @@ class Beamformer:
         self._origin = 0
         self._since: int | None = None
 
+    @property
+    def steers(self) -> bool:
+        return self._since is not None
+
     def follow(self, turns: Iterable[Turn]) -> None:
         """Take these turns, whose times count from now, in place of any earlier ones. One at time 0 holds at once."""
         self._since = self._since or 0

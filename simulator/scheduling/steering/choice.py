@@ -16,7 +16,7 @@ from simulator.scheduling.planners import done_by
 from simulator.scheduling.power.links import rows_length_s
 from simulator.scheduling.scheduler import Planner, Scheduler
 from simulator.scheduling.search.improve import heuristic
-from simulator.scheduling.state import State, aimed, in_mode, planning_state, supply_of
+from simulator.scheduling.state import State, aimed, in_mode, planning_state, supply_of, under
 from simulator.scheduling.steering.needs import Needs
 
 # Of each solution for the fairest beams, and of the time by which the neediest users are done.
@@ -32,9 +32,9 @@ def for_frame(state: State, scheduler: Scheduler | None, recovering: list[int]) 
     """
     candidates = list(_candidates(state, recovering))
     if not isinstance(scheduler, Planner):
-        return min([*candidates, None], key=lambda aim: _shortfall(aimed(state, aim), heuristic))
+        return min([*candidates, None], key=lambda aim: _shortfall(aimed(state, aim), _quick_plan))
     if len(candidates) > 1:
-        candidates = [min(candidates, key=lambda aim: _shortfall(aimed(state, aim), heuristic))]
+        candidates = [min(candidates, key=lambda aim: _shortfall(aimed(state, aim), _quick_plan))]
 
     def trial(able: State) -> Records:
         # A copy with the same random numbers ahead of it, so that the trial is the plan that will be followed.
@@ -64,7 +64,7 @@ def for_rest(state: State, duration_s: float) -> Aim | None:
             dark=state.dark,
         )
 
-    return min([*_candidates(state), None], key=lambda aim: _shortfall(afterwards(aim), heuristic))
+    return min([*_candidates(state), None], key=lambda aim: _shortfall(afterwards(aim), _quick_plan))
 
 
 def for_recovery(state: State, awaited: list[int]) -> Aim | None:
@@ -137,6 +137,11 @@ def _for_the_neediest(state: State, needs: Needs) -> Aim:
             slope = max((point[1] - last[1]) / (point[0] - last[0]), 0.1)
         end_s, last = max(math.exp(point[0] - point[1] / slope), least_s), point
     return best[1] if best and best[0] < end_s * 1.05 else found.aim
+
+
+def _quick_plan(state: State) -> Records:
+    """Under maximum-ratio combining, so that every receiver gets the same beams and a better one cannot do worse."""
+    return heuristic(under(state, "mrc"))
 
 
 def _shortfall(state: State, plan: Callable[[State], Records]) -> tuple[float, float]:
