@@ -4,6 +4,7 @@ Run: python -m benchmarks.array_cycle [one_cell] [network] [many_antennas] [publ
 `one_cell` needs the extra `bench`, and `published` a folder of data in WPCN_DATASETS.
 """
 
+import functools
 import math
 import os
 import statistics
@@ -13,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import simulator
-from benchmarks.measure import plans_row, run_parts
+from benchmarks.baseline import psa_s
+from benchmarks.measure import run_parts
 from simulator.base.units import show
 
 # RA_WPCN's mean common rates in bit/s/Hz, by antennas, users and the HAP's dBm: github.com/kingfisherK/RA_WPCN
@@ -62,7 +64,7 @@ def one_cell_scenario(antennas, seed, **radio):
 
 
 def cvxpy_period_s(network):
-    """The same cycle as a conic programme, by CVXPY's default solver. Its unit of time is the mean demand over W."""
+    """The same cycle as a conic programme, by CVXPY and Clarabel. Its unit of time is the mean demand over W."""
     import cvxpy as cp
 
     radio, down = network.radio, network.downlink_channel[:, 0]
@@ -82,7 +84,7 @@ def cvxpy_period_s(network):
         energy <= cp.multiply(radio.max_power_w / unit_w, send),
     ]
     problem = cp.Problem(cp.Minimize(cp.real(cp.trace(beams)) + cp.sum(send)), constraints)
-    return problem.solve(solver=cp.CLARABEL) * unit_s
+    return problem.solve(solver=cp.CLARABEL, max_threads=1) * unit_s
 
 
 def cpu_s(function, *arguments):
@@ -90,12 +92,23 @@ def cpu_s(function, *arguments):
     return function(*arguments), time.process_time() - start_s
 
 
+@functools.cache
+def plan_s():
+    """The baseline plan, in processor time."""
+    paper = simulator.load_scenario("paper")
+    return statistics.median(cpu_s(psa_s, paper.network(seed))[1] for seed in range(5))
+
+
+def plans_row(what, seconds, target):
+    return f"{what}, in baseline plans", show(seconds, "s"), show(plan_s(), "s"), seconds / plan_s(), "≤", target
+
+
 def one_cell():
     warm = one_cell_scenario(4, 0)
     simulator.cycle(warm), cvxpy_period_s(warm.network())
     for antennas, repeats, target in ((8, 3, 2), (32, 1, 100)):
         ours_s, theirs_s, errors = [], [], []
-        for seed in range(7):
+        for seed in range(5):
             scenario = one_cell_scenario(antennas, seed)
             found, seconds = zip(*(cpu_s(simulator.cycle, scenario) for _ in range(3)), strict=True)
             periods_s, others = zip(*(cpu_s(cvxpy_period_s, scenario.network()) for _ in range(repeats)), strict=True)
@@ -129,7 +142,7 @@ def many_antennas():
         seconds = cpu_s(simulator.cycle, one_cell_scenario(256, 0, receiver=receiver))[1]
         yield plans_row(f"{receiver}, 10 users and 256 antennas", seconds, 1)
     scenario = simulator.load_scenario("paper", {"antennas": 256, "beam": "steered"})
-    yield plans_row("mrc, 50 users and 10 cells of 256 antennas", cpu_s(simulator.cycle, scenario)[1], 20)
+    yield plans_row("mrc, 50 users and 10 cells of 256 antennas", cpu_s(simulator.cycle, scenario)[1], 5)
 
 
 def published():

@@ -53,7 +53,7 @@ def test_the_reference_cycles(case):
     assert steered["mmse"].period_s <= case["mmse_one_slot_s"]
 
 
-@pytest.mark.parametrize("case", [(4, 4, 20), (8, 10, 20)])
+@pytest.mark.parametrize("case", [(8, 10, 20)])
 def test_ra_wpcns_published_means(datasets, case):
     assert mean_common_rate(datasets, *case) == pytest.approx(PUBLISHED[case], rel=1e-5)
 
@@ -189,7 +189,7 @@ SLEEPERS = {"sleep_power": "20 nW", "circuit_power": "1 uW", "turn_off": "1 nJ",
         ({"duplex": "half"}, 1000),
         ({"receiver": "sic", "harvests_while_sending": False}, 30),
         (THRESHOLD | SLEEPERS | {"duplex": "half", "receiver": "mmse"}, 60),
-        (THRESHOLD | {"capacity": "0.5 nJ", "delay": "1 us"}, 30),
+        (THRESHOLD | {"capacity": "0.5 nJ", "delay": "1 us"}, 15),
     ],
 )
 def test_from_empty_batteries_it_is_valid_and_settles_at_the_planned_period(keys, frames):

@@ -14,7 +14,7 @@ from simulator.scheduling.cycle.problem import LEAST, MOST, Modes, Prices, Probl
 from simulator.scheduling.cycle.steering import Steering
 
 # About how many rungs all ladders have together; the ratio of the wide ones' ends; and the precision of their prices.
-_RUNGS, _WIDTH, _ROUGH = 1200, 300.0, 3e-3
+_RUNGS, _WIDTH, _ROUGH = 1200, 1000.0, 3e-3
 
 
 def head_start(
@@ -33,11 +33,11 @@ def head_start(
             int(np.clip(_RUNGS // len(links.user), 10, 60)),
         )
         down = np.linspace(0, -1, rungs)
-        top_w = np.tile(np.minimum(10 * most_w, problem.max_power_w), (len(radiates), 1))
+        top_w = np.tile(np.minimum(60 * most_w, problem.max_power_w), (len(radiates), 1))
         wide = _ladders(problem, links, radiates, top_w[:, :, None] * _WIDTH**down)
         if not (rough := advise(problem, steering, master, wide, _ROUGH)):
             return None
-        step = _WIDTH ** (0.7 / rungs)
+        step = _WIDTH ** (0.6 / rungs)
         best_w = np.array([best_values(problem, rough.prices, links, r, least_w, 100 * most_w)[1] for r in radiates])
         power_w = np.minimum(best_w * step, problem.max_power_w)[:, :, None] * step ** (2 * down)
         if not (advice := advise(problem, steering, master, _ladders(problem, links, radiates, power_w), precision)):

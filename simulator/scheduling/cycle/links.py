@@ -15,16 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.base.arrays import Floats, Ints
-from simulator.scheduling.cycle.problem import (
-    LEAST,
-    MOST,
-    RADIATING,
-    Goal,
-    Modes,
-    Prices,
-    Problem,
-    lone_modes,
-)
+from simulator.scheduling.cycle.problem import LEAST, MOST, RADIATING, Goal, Modes, Prices, Problem, lone_modes
 
 
 class Links(NamedTuple):

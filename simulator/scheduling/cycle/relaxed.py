@@ -48,11 +48,8 @@ from simulator.scheduling.cycle.problem import (
 )
 from simulator.scheduling.cycle.steering import Steering
 
-_MOST_ROUNDS = 200
 # In rounds: how often the best steady beams are worked out anew.
 _ADVICE_EVERY = 8
-# How far from the prices of the best bound, towards the LP's, modes are sought. Orders of decoding need them all.
-_STEPS = (0.3, 0.5, 0.15, 0.05, 0.02)
 # The most arithmetic for one Newton step in every cell, Σ users³·D, at which cancelling is priced.
 _MOST_WORK = 3e6
 
@@ -108,6 +105,35 @@ def relax(
     return (together if real else apart)._replace(bound_s=max(apart.bound_s, together.bound_s))
 
 
+class _Pace(NamedTuple):
+    """How column generation goes about one kind of problem."""
+
+    precision: float  # the gap at which it is done
+    # The duals jump about. So modes are also priced these shares of the way to them, from the prices that gave the best
+    # bound (Wentges' smoothing).
+    steps: tuple[float, ...] = ()
+    least_gain: float = 0.0  # with steps, it also stops when a dozen rounds have closed the gap by less than this share
+    rounds: int = 200
+    one_point: bool = False  # whether only the last of those prices is tried
+
+
+def _pace_for(problem: Problem, steering: Steering | None) -> _Pace:
+    """Beams and orders of decoding close in more slowly than the powers of lone senders, and bent curves never do."""
+    bends = steering is not None and not steering.linear
+    if not (steering or problem.joint):
+        return _Pace(2e-12 if problem.haps == 1 else 1e-6)
+    if problem.haps > 1:
+        # Only the bound is wanted, and where curves bend each set of prices costs a local search for beams.
+        return _Pace(1e-4, (0.3,), 3e-3, one_point=bends)
+    if bends:
+        return _Pace(5e-7, (0.3,), 2e-5)
+    return _Pace(8e-8, (0.5, 0.3, 0.15, 0.05, 0.02), 8e-8, 400) if problem.joint else _Pace(5e-7, (0.3,), 5e-8)
+
+
+def _between(start: Prices, end: Prices, share: float) -> Prices:
+    return Prices._make(old + share * (new - old) for old, new in zip(start, end, strict=True))
+
+
 def _generated(
     problem: Problem,
     goal: Goal,
@@ -122,8 +148,8 @@ def _generated(
     links: Links | None = None,
 ) -> Relaxed:
     """Column generation, with a timeline for each HAP or for each user. With `links`, steering gets a head start."""
-    one_cell, plain = problem.haps == 1, not (steering or problem.joint)
-    master = Master(problem, goal, steering, apart, unit_s, 1e-10 if one_cell else 1e-8)
+    pace = _pace_for(problem, steering)
+    master = Master(problem, goal, steering, apart, unit_s, 1e-10 if problem.haps == 1 else 1e-8)
     master.reserve(delays_s)
     centre, seeds = None, list(seeds)
     if steering:
@@ -131,41 +157,28 @@ def _generated(
     if steering and links and (ahead := head_start(problem, steering, master, links, range_w)):
         centre, seeds = ahead[0], [*seeds, ahead[1]]
     master.add(joined(seeds))
-    # Beams and orders of decoding close in more slowly than the powers of lone senders.
-    precision = (2e-12 if one_cell else 1e-6) if plain else (8e-8 if one_cell else 1e-4)
-    # Where curves bend, or only the bound is wanted, the gap does not close. Then a dozen rounds must gain this share.
-    bends = steering is not None and not steering.linear
-    least_gain = 3e-3 if not one_cell else 2e-5 if bends else precision
     found, bound_s, gaps = None, 0.0, []
-    for turn in range(_MOST_ROUNDS * (2 if problem.joint and one_cell else 1)):
+    for turn in range(pace.rounds):
         if not master.solve():
             break
         found, points, fresh = (master.modes, master.time_s, master.prices), [master.prices], []
-        if (
-            steering
-            and (turn + 1) % _ADVICE_EVERY == 0
-            and (advised := steady_turn(problem, steering, master, precision))
-        ):
+        asks = (turn + 1) % _ADVICE_EVERY == 0
+        if steering and asks and (advised := steady_turn(problem, steering, master, pace.precision)):
             points.append(advised[0])
             fresh.append(advised[1])
-        elif centre and not plain:
-            # The duals jump about, so modes are also priced near those that gave the best bound (Wentges).
-            for step in (_STEPS if problem.joint and one_cell and not bends else _STEPS[:1]) if turn else [0.0]:
-                points.append(
-                    Prices._make(old + step * (new - old) for old, new in zip(centre, master.prices, strict=True))
-                )
-        if bends and not one_cell:
-            # Each point costs a local search for beams, and here only the bound is wanted.
-            points = points[-1:]
+        elif centre and pace.steps:
+            points += [_between(centre, master.prices, step) for step in pace.steps] if turn else [centre]
+        points = points[-1:] if pace.one_point else points
         for prices, farley_s, modes in _priced(problem, steering, master, pricing, points, delays_s):
             fresh += modes
             if farley_s > bound_s:
                 bound_s, centre = farley_s, prices
         gaps.append(master.period_s / max(bound_s, 1e-300))
-        stalled = not plain and len(gaps) > 12 and gaps[-12] <= gaps[-1] * (1 + least_gain)
-        if not any(len(modes.aim) for modes in fresh) or gaps[-1] <= 1 + precision or stalled or bound_s >= enough_s:
+        stalled = bool(pace.steps) and len(gaps) > 12 and gaps[-12] <= gaps[-1] * (1 + pace.least_gain)
+        done = gaps[-1] <= 1 + pace.precision or bound_s >= enough_s
+        if done or stalled or not any(len(modes.aim) for modes in fresh):
             break
-        if not plain:
+        if pace.steps:
             master.trim()
         master.add(joined(fresh))
     if found is None:

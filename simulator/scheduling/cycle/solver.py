@@ -177,7 +177,7 @@ class Solver:
             return steered
         found = self._solve(less)
         if found.layout and period_in_rounds_s(found.layout) <= period_s:
-            return replace(steered, layout=found.layout)
+            return replace(steered, layout=found.layout, refused=found.refused)
         return steered
 
     def _comparable(self, refused: dict[int, str], others: dict[int, str]) -> bool:
@@ -200,10 +200,8 @@ def _posed_as(layout: Layout, problem: Problem, goal: Goal) -> Layout:
     if problem.joint == layout.problem.joint:
         return replace(layout, problem=problem, goal=goal)
     old, (slot, hap) = layout.modes, np.nonzero(layout.modes.user >= 0)
-    modes, user = (
-        no_modes(len(old.aim), problem.seats, True)._replace(radiate=old.radiate, aim=old.aim),
-        old.user[slot, hap],
-    )
+    user = old.user[slot, hap]
+    modes = no_modes(len(old.aim), problem.seats, True)._replace(radiate=old.radiate, aim=old.aim)
     seated(problem, modes, slot, user, hap, old.power_w[slot, hap], old.rate_bps[slot, hap])
     modes.order[:] = ranks(-problem.gain.max(axis=1))
     bits = np.zeros(modes.user.shape)
