@@ -45,6 +45,8 @@ from simulator.scheduling.cycle.steering import Steering
 
 # At effort 1: rounds, and simplex iterations times the square of the users, which is about what they cost.
 _ROUNDS, _WORK = 90, 4e9
+# Among several cells, where filters adapt. Up to four such searches make one answer.
+_JOINT_ROUNDS = 65
 # Of each local search, from modes in use. A quarter as many more start from no senders.
 _STARTS = 16
 # It stops when a dozen rounds have gained less than this share.
@@ -52,7 +54,7 @@ _SETTLED, _SETTLED_IN_ONE = 3e-4, 1e-5
 # A joint search stops when a step has gained less than this share.
 _CLIMBED, _CLIMBED_IN_ONE = 2e-3, 1e-5
 # The arithmetic of adapting filters, for one round's starts at one set of prices.
-_FILTER_WORK = 3e6
+_FILTER_WORK = 2.4e6
 # How many of a round's modes get new beams of their own, where senders harvest no RF.
 _AIMED = 3
 
@@ -74,7 +76,8 @@ def generate(
     master.add(pinned(steering, relaxed.prices.joule, start) if steering and pins(steering, goal) else start)
     found, periods_s, prices, smoothed = list[Layout | None](), list[float](), relaxed.prices, None
     least_gain = (_SETTLED_IN_ONE if problem.haps == 1 else _SETTLED) / max(effort, 1.0)
-    for turn in range(rounds := max(1, round(_ROUNDS * effort))):
+    most_rounds = _JOINT_ROUNDS if problem.joint and problem.haps > 1 else _ROUNDS
+    for turn in range(rounds := max(1, round(most_rounds * effort))):
         report("cycle", turn, rounds)
         if not master.solve():
             break

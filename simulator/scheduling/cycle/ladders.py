@@ -14,24 +14,22 @@ from simulator.scheduling.cycle.problem import LEAST, MOST, Modes, Prices, Probl
 from simulator.scheduling.cycle.steering import Steering
 
 # About how many rungs all ladders have together; the ratio of the wide ones' ends; and the precision of their prices.
-_RUNGS, _WIDTH, _ROUGH = 1200, 1000.0, 3e-3
+_RUNGS, _WIDTH, _ROUGH = 1200, 1000.0, 5e-3
 
 
 def head_start(
     problem: Problem, steering: Steering, master: Master, links: Links, range_w: Floats
 ) -> tuple[Prices, Modes] | None:
     """Prices near the best, and columns for them: a steady aim and the links' modes."""
-    radiates, precision = list(map(int, master.goal.radiates)), 1e-8 if problem.haps == 1 else 1e-5
+    radiates, precision = list(map(int, master.goal.radiates)), 1e-7 if problem.haps == 1 else 1e-5
     if len(problem.level_sinr):
         modes = _ladders(problem, links, radiates, problem.level_sinr / links.snr_per_w[radiates, :, None])
         if not (advice := advise(problem, steering, master, modes, precision)):
             return None
         modes = modes.picked(advice.time_s > 1e-5 * advice.time_s.max())
     else:
-        (least_w, most_w), rungs = (
-            range_w[[LEAST, MOST]][:, links.user],
-            int(np.clip(_RUNGS // len(links.user), 10, 60)),
-        )
+        least_w, most_w = range_w[LEAST, links.user], range_w[MOST, links.user]
+        rungs = int(np.clip(_RUNGS // len(links.user), 10, 45))
         down = np.linspace(0, -1, rungs)
         top_w = np.tile(np.minimum(60 * most_w, problem.max_power_w), (len(radiates), 1))
         wide = _ladders(problem, links, radiates, top_w[:, :, None] * _WIDTH**down)
