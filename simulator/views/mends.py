@@ -14,8 +14,9 @@ from simulator.engine.books.judge import Violation, leading
 from simulator.model.schedule import ALL_COLUMNS, Schedule
 from simulator.scenario.scenario import blueprint_of
 from simulator.storage.run import Run, kept_draws
-from simulator.views.beam_edits import stretched
-from simulator.views.changes import Change, Failure, attempts
+from simulator.views.changes.attempts import attempts
+from simulator.views.changes.beam_edits import stretched
+from simulator.views.changes.failure import Change, Failure
 
 # A replay of more users times frames would hold up the verdict for seconds.
 _MOST_REPLAYED = 10_000
