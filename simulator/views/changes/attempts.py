@@ -27,7 +27,7 @@ def attempts(failure: Failure) -> list[Attempts]:
                 energy.more_energy,
                 energy.larger_battery,
                 energy.affordable_power,
-            ,],
+            ],
             "sinr": [sending.louder, timing.alone, timing.alone_and_louder, sending.higher_limit],
             "demand": [
                 sending.longer,
@@ -35,13 +35,13 @@ def attempts(failure: Failure) -> list[Attempts]:
                 timing.added,
                 sending.longer_on_more_energy,
                 sending.higher_limit,
-            ,],
+            ],
             "power": [
                 sending.at_the_limit,
                 sending.at_the_least_power,
                 sending.at_the_limit_for_longer,
                 sending.higher_limit,
-            ,],
+            ],
             "cell": [timing.in_turn, timing.alone],
             "deadline": [timing.earlier, sending.faster, timing.later_deadline, timing.cut_short],
         }[violation.kind]
