@@ -48,7 +48,8 @@ def main():
                 print(f"  {receiver:5}{beam:10}", *(f"{value:8.3g}" for value in values))
                 label = beam if np.isfinite(values).any() else f"{beam} (never serves all)"
                 ax.plot(args.antennas, values, look, markersize=4, linewidth=1, label=label)
-            ax.set(xscale="log", yscale="log", xlabel="antennas M", title=f"{receiver}, {title}")
+            scale = "log" if np.isfinite(periods_ms).any() else "linear"
+            ax.set(xscale="log", yscale=scale, xlabel="antennas M", title=f"{receiver}, {title}")
             ax.set_xticks(args.antennas, list(map(str, args.antennas)), minor=False)
             ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
         axes[0].set_ylabel("median sustainable period (ms)")

@@ -47,5 +47,6 @@ def short_storms(monkeypatch):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def compiled():
-    compile_share(os.environ.get("PYTEST_XDIST_WORKER"))
+def compiled(request):
+    long = any(item.get_closest_marker("long") for item in request.session.items)
+    compile_share(os.environ.get("PYTEST_XDIST_WORKER"), long)

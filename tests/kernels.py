@@ -41,14 +41,15 @@ def _receivers(rate):
 
 
 SHARES = {
-    "gw0": (lambda: _schedulers({}, "continuous"), _crowd, lambda: _receivers("table")),
-    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"), lambda: _receivers("continuous")),
+    "gw0": (lambda: _schedulers({}, "continuous"), _crowd),
+    "gw1": (lambda: _schedulers({"circuit_power": "1 uW"}, "continuous"),),
     "gw2": (lambda: _schedulers({}, "table"), _cycles),
 }
+LONG_SHARES = {"gw0": (lambda: _receivers("table"),), "gw1": (lambda: _receivers("continuous"),)}
 
 
-def compile_share(worker):
-    for job in SHARES.get(worker, ()):
+def compile_share(worker, long):
+    for job in SHARES.get(worker, ()) + LONG_SHARES.get(worker, ()) * long:
         # A fault here is for the tests to report.
         with contextlib.suppress(Exception):
             job()

@@ -27,11 +27,6 @@ HARDWARE = {
     "radio.sinr_gap": ["5 dB"],
     "ambient.power": ["3 uW", [0, 0, "40 uW", "1 nW", 0, "1 uW"]],
     "ambient.users": [["u0", "u2", "u3"]],
-    "radio.antennas": [2, 3],
-    "radio.receiver": ["mmse", "sic"],
-    "radio.beam": ["steered", "steered", "switched"],
-    "radio.power_beacons": ["h1"],
-    "radio.listen_only": ["h0"],
 }
 # With these too, the controller knows all that will happen.
 FORESEEN = HARDWARE | {
@@ -67,6 +62,23 @@ EVERYTHING = FORESEEN | {
     "faults.outages": [[{"hap": "h0", "start": "0.03 ms", "duration": "5 ms"}], [{"hap": "h1", "start": "2 ms"}]],
 }
 
+# Beside any of those. They have runs of their own, so that the one-antenna mixes stay as many.
+ARRAYS = {
+    "radio.receiver": ["mmse", "sic"],
+    "radio.power_beacons": ["h1"],
+    "radio.listen_only": ["h0"],
+    "harvester": [{"model": "linear"}, *({"model": "linear", "sensitivity": f"{uw} uW"} for uw in (3, 10))],
+}
+
+
+@st.composite
+def with_antennas(draw, features, **fixed):
+    antennas, beam = (
+        draw(st.sampled_from([2, 3, 1])),
+        draw(st.sampled_from(["steered"] * 3 + ["switched", "isotropic"])),
+    )
+    return draw(scenarios(features | ARRAYS, **{"radio.antennas": antennas, "radio.beam": beam} | fixed))
+
 
 @st.composite
 def scenarios(draw, features, **fixed):
@@ -74,6 +86,8 @@ def scenarios(draw, features, **fixed):
     values = {
         key: draw(st.sampled_from(options)) for key, options in features.items() if draw(st.integers(0, share)) == share
     }
+    if "radio.listen_only" in values:
+        values.pop("radio.hap_powers", None)
     values = SMALL | PARTS | values | {"seed": draw(st.integers(0, 9999))} | fixed
     note(f"keys: {values}")
     return simulator.load_scenario("balanced", values)

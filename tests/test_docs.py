@@ -18,13 +18,15 @@ import simulator
 from tests.support import ROOT, wpcn
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These search under mmse or sic.
+LONG = ("antennas.md", "receivers.md")
 SMALL_SIZE = {
     "paper_figures.py": ["--realizations", "3", "--workers", "1", "--figures", "2b", "4"],
     "least_hap_power.py": ["--frames", "5"],
     "full_duplex.py": ["--realizations", "2", "--step", "50", "--workers", "1", "--cases", "ideal"],
     "learn_a_policy.py": ["--generations", "1", "--realizations", "2"],
     "deadlines.py": ["--frames", "2", "--realizations", "2", "--workers", "1", "--cases", "balanced"],
-    "more_antennas.py": ["--antennas", "2", "--realizations", "1", "--workers", "1", "--cases", "threshold"],
+    "more_antennas.py": ["--antennas", "2", "--realizations", "1", "--workers", "1", "--cases", "linear"],
     "sinr_margin.py": ["--frames", "2"],
 }
 
@@ -44,7 +46,9 @@ def script(name, *arguments):
 
 
 @pytest.mark.filterwarnings("ignore::simulator.InputWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.long] * (p.name in LONG)) for p in PAGES]
+)
 def test_a_page(page):
     """`sh`, `python` and `toml` blocks run in order; a `text` block after a command is part of its output."""
     text, names, printed = page.read_text("utf-8"), {"__name__": "docs"}, ""

@@ -15,6 +15,7 @@ from tests.arrays import with_radio
 from tests.scheduling.test_filters import RECEIVERS, crowd
 from tests.support import plain
 
+pytestmark = pytest.mark.long
 LEVELS = ((2e5, 0.2), (1e6, 1.0), (3e6, 8.0))
 
 
