@@ -167,3 +167,12 @@ def test_a_crowd_is_served_through_the_few_who_bind():
     assert 32 < np.count_nonzero(price) < 300
     assert ratio == pytest.approx(received_w(network, aim.hap, aim.weights).min(), rel=1e-10)
     assert [ratio, upper] == pytest.approx([top_values_w(network, price).sum()] * 2, rel=1e-6)
+
+
+def test_nearly_equal_beams_keep_their_power_when_they_are_made_steady():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        weights = 1 + 10 ** rng.uniform(-9, 0, (4, 1)) * (rng.normal(size=(4, 6, 2)) @ [1, 1j])
+        share = rng.dirichlet(np.full(4, 0.3))
+        steady = steady_aim([Aim(np.zeros(1, np.int64), row[None]) for row in weights], share)
+        assert steady.power_w(1)[0] == pytest.approx(share @ (abs(weights) ** 2).sum(axis=1), rel=1e-12)

@@ -33,15 +33,23 @@ def steady_beams(hap: Ints, weights: Complexes, share: Floats) -> Aim:
         rows = (weights * np.sqrt(share)[:, None])[(hap == k) & (share > 0)][None]
         if rows.shape[1] < rows.shape[2]:
             # With fewer beams than antennas, their Gram matrix is smaller, and its eigenvectors say how to mix them.
-            mixes = [
-                mix / np.sqrt(power_of(mix).sum()) for mix in eigenbeams(product(rows.conj(), rows.swapaxes(1, 2)))
-            ]
+            mixes = _orthonormal(eigenbeams(product(rows.conj(), rows.swapaxes(1, 2))))
             found = [product(mix[None], rows)[0, 0] for mix in mixes]
         else:
             found = [beam[0] for beam in eigenbeams(product(rows.swapaxes(1, 2), rows.conj()))]
         beams += found or [np.zeros(weights.shape[1], complex)]
         haps += [k] * max(len(found), 1)
     return Aim(np.array(haps, dtype=np.int64), np.array(beams, dtype=complex).reshape(-1, weights.shape[1]))
+
+
+def _orthonormal(vectors: Iterator[Complexes]) -> list[Complexes]:
+    """Gram-Schmidt. A faint eigenvector is rough, and what it has of a strong one would be radiated twice."""
+    basis: list[Complexes] = []
+    for vector in vectors:
+        for unit in basis:
+            vector = vector - (unit.conj() * vector).sum() * unit
+        basis.append(vector / np.sqrt(power_of(vector).sum()))
+    return basis
 
 
 def strongest_beams(covariance: Complexes) -> Iterator[Complexes]:

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.base.arrays import Floats, Ints
-from simulator.model.downlink import Aim, power_of
 from simulator.scheduling.beams.mixing import steady_aim
 from simulator.scheduling.cycle.covariance import advise
 from simulator.scheduling.cycle.layout import Layout, lay_out, period_in_rounds_s
@@ -137,10 +136,7 @@ def _steadied(steering: Steering, lighting: Lighting) -> Lighting:
     aims = [aim for index in lighting.common.aim if (aim := steering.aims[index])]
     if len(aims) < max(len(lighting.common.aim), 2):
         return lighting
-    hap, weights = (steady := steady_aim(aims, lighting.common.share)).hap, steady.weights
-    # Rounding in the eigenvectors must not take a HAP above its power.
-    excess = np.bincount(hap, power_of(weights).sum(axis=1))[hap] / steering.radiated_w[hap]
-    common = Mix(steering.add([Aim(hap, weights / np.sqrt(excess.clip(1))[:, None])]), np.ones(1))
+    common = Mix(steering.add([steady_aim(aims, lighting.common.share)]), np.ones(1))
     return _lighting(steering, common)
 
 
