@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.base import limits
-from simulator.base.arrays import Complexes, Floats, as_complexes, as_floats, require_amounts
-from simulator.base.errors import InputError
+from simulator.base.arrays import Complexes, Floats, Ints, as_complexes, as_floats, require_amounts
+from simulator.base.errors import InputError, unknown
 from simulator.base.output import PathLike, csv_text, write_whole
 from simulator.base.text import counted
 from simulator.model.covariance import beam_columns
@@ -97,6 +97,16 @@ class Beams:
 
     def _rows(self) -> list[tuple[Any, ...]]:
         return antenna_rows(map(Beam, self.hap, self.start_s.tolist(), self.duration_s.tolist(), self.weights))
+
+
+def hap_indices(beams: Beams, hap_ids: Sequence[str], antennas: int) -> Ints:
+    """Each beam's HAP, in a network that the beams must fit."""
+    index = {name: k for k, name in enumerate(hap_ids)}
+    for name in sorted(set(beams.hap) - index.keys()):
+        raise InputError(f"beams: {unknown('HAP', name, index)}")
+    if len(beams) and beams.weights.shape[1] != antennas:
+        raise InputError(f"the beams have {counted(beams.weights.shape[1], 'antenna')}, but the HAPs have {antennas}")
+    return np.array([index[name] for name in beams.hap], np.int64)
 
 
 def antenna_rows(beams: Iterable[Beam], first: int = 0) -> list[tuple[Any, ...]]:

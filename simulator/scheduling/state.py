@@ -18,20 +18,10 @@ from simulator.model.network import Network, coupling_of, each, with_aim, with_r
 from simulator.model.radio import levels_of
 from simulator.model.receiver import Coupling
 from simulator.scheduling.decisions import Infeasible, Slot, checked_order, end_s, slot_from_rows, solve_slot
+from simulator.scheduling.drains import Drains, drains_under, radiable_j
 from simulator.scheduling.power.links import USER, Links, scratch
 from simulator.scheduling.power.receivers import adapting, in_turns, ports_of
 from simulator.scheduling.reserve import IN_HAND, Batteries, Flags, batteries_of, sparing
-
-
-class Drains(NamedTuple):
-    """Each user's net rates, in the units of `State.energy_j`."""
-
-    idle_w: Floats
-    sending_w: Floats
-    gross_w: Floats  # before any drain
-    set_aside_j: Floats | float  # what `State.energy_j` and `capacity_j` leave out for the circuit
-    paused_idle_w: Floats
-    paused_sending_w: Floats
 
 
 class Service(NamedTuple):
@@ -387,9 +377,6 @@ def planning_state(
     """The state for true battery levels, by default at the network's start.
 
     Given who is `on`, its slots keep them on through the HAPs' pauses. Without, a slot is power control's alone.
-
-    Energy counts as what the amplifier can radiate from it above the turn-off reserve, which is only
-    a change of units.
     """
     hardware, control = conditions.hardware, conditions.control
     energy_j = network.initial_j if level_j is None else level_j
@@ -400,28 +387,10 @@ def planning_state(
     if on is not None and not hardware.ideal:
         batteries = batteries_of(hardware, energy_j, capacity_j, income, on)
     if not hardware.ideal or control.energy_margin or conditions.duplex != "full":
-        trusted, efficiency = 1 - control.energy_margin, hardware.amplifier_efficiency
-        gross_w, listens = efficiency * trusted * harvest_w, hardware.harvests_while_sending
-        idle_w, sending_w, paused_idle_w, paused_sending_w = (
-            frozen(efficiency * (trusted * income_w - drain_w))
-            for income_w, drain_w in (
-                (harvest_w, hardware.idle_drain_w),
-                (harvest_w if listens else income.dc_w, hardware.sending_drain_w(0.0)),
-                (income.paused_w, hardware.idle_drain_w),
-                (income.paused_w if listens else income.dc_w, hardware.sending_drain_w(0.0)),
-            )
-        )
-        harvest_w = np.maximum(idle_w, 0.0)
-        # A user's own scheduler may radiate energy_j + harvest_w·D/r, as it would on ideal hardware.
-        loss_w = harvest_w - (paused_sending_w if conditions.duplex == "half" else sending_w)
-        set_aside_j = (
-            np.maximum(loss_w, 0.0) * demand_bits / network.radio.constant_rate_bps if rate == "constant" else 0.0
-        )
-        energy_j, capacity_j = (
-            efficiency * trusted * np.maximum(amount_j - hardware.turn_off_j, 0.0) - set_aside_j
-            for amount_j in (energy_j, capacity_j)
-        )
-        drains = Drains(idle_w, sending_w, gross_w, set_aside_j, paused_idle_w, paused_sending_w)
+        drains = drains_under(conditions, income, demand_bits, network.radio.constant_rate_bps * (rate == "constant"))
+        harvest_w = np.maximum(drains.idle_w, 0.0)
+        energy_j = radiable_j(conditions, energy_j) - drains.set_aside_j
+        capacity_j = radiable_j(conditions, capacity_j) - drains.set_aside_j
     return State(
         network=network,
         rate=rate,

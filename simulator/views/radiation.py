@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.base.arrays import Floats
-from simulator.base.errors import InputError, unknown
-from simulator.base.text import counted
-from simulator.model.beams import Beams
+from simulator.model.beams import Beams, hap_indices
 from simulator.model.downlink import Aim, power_of, vectors_of
 from simulator.model.network import Network, harvested_in_turns_w
 from simulator.storage.run import Run, has_beams
@@ -28,13 +26,8 @@ class Radiation:
     def __init__(
         self, network: Network, beams: Beams, lit_s: Spans, outages: Sequence[tuple[int, float, float]] = ()
     ) -> None:
-        index = {name: k for k, name in enumerate(network.hap_ids)}
-        for name in sorted(set(beams.hap) - index.keys()):
-            raise InputError(f"beams: {unknown('HAP', name, index)}")
-        if (antennas := beams.weights.shape[1]) != network.antennas:
-            raise InputError(f"the beams have {counted(antennas, 'antenna')}, but the HAPs have {network.antennas}")
         self.network, self._weights = network, beams.weights
-        self._hap = np.array([index[name] for name in beams.hap], np.int64)
+        self._hap = hap_indices(beams, network.hap_ids, network.antennas)
         lit, dark = np.reshape(lit_s, (-1, 2)), np.reshape(outages, (-1, 3))
         own = np.column_stack([beams.start_s, beams.start_s + beams.duration_s])
         # Nothing changes within a stretch. Each span becomes the range of stretches that it covers.

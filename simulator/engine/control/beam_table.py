@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulator.base.errors import InputError, unknown
-from simulator.base.text import counted
-from simulator.model.beams import Beams, Turn
+from simulator.base.arrays import Ints
+from simulator.model.beams import Beams, Turn, hap_indices
 from simulator.model.downlink import Aim
 from simulator.model.network import Network
 
@@ -21,15 +20,10 @@ def turns_of(beams: Beams, network: Network, until_s: float, tolerance: float) -
     Starts and ends that differ only by rounding count as one instant, so they make neither a gap nor an overlap.
     Rounding is the tolerance times the shorter of the two beams, plus the last digits of the clock.
     """
-    index = {name: k for k, name in enumerate(network.hap_ids)}
-    for name in sorted(set(beams.hap) - index.keys()):
-        raise InputError(f"beams: {unknown('HAP', name, index)}")
-    if len(beams) and (antennas := beams.weights.shape[1]) != network.antennas:
-        raise InputError(f"the beams have {counted(antennas, 'antenna')}, but the HAPs have {network.antennas}")
-    return _swept(beams, np.array([index[name] for name in beams.hap], np.int64), until_s, tolerance)
+    return _swept(beams, hap_indices(beams, network.hap_ids, network.antennas), until_s, tolerance)
 
 
-def _swept(beams: Beams, hap: np.typing.NDArray[np.int64], until_s: float, tolerance: float) -> Iterator[Turn]:
+def _swept(beams: Beams, hap: Ints, until_s: float, tolerance: float) -> Iterator[Turn]:
     if not len(beams):
         return
     edges_s = np.concatenate([beams.start_s, beams.start_s + beams.duration_s])

@@ -14,8 +14,8 @@ from simulator.model.network import Network
 class Beamformer:
     """`aim` is what the HAPs radiate while they are neither dark nor paused. None is what they do unsteered.
 
-    The functions in `on_switch` are called when it has changed. Once it has been given any turns, it notes every beam,
-    so that a replay can radiate the same.
+    The functions in `on_switch` are called when it has changed. Once it has steered, it notes all that is radiated
+    from time 0 on, so that a replay can radiate the same.
     """
 
     def __init__(self, network: Network, clock: Clock, log: EventLog) -> None:
@@ -34,7 +34,6 @@ class Beamformer:
 
     def follow(self, turns: Iterable[Turn]) -> None:
         """Take these turns, whose times count from now, in place of any earlier ones. One at time 0 holds at once."""
-        self._since = self._since or 0
         self._turns, self._origin = iter(turns), self._clock.now
         self._next = next(self._turns, None)
         self.catch_up(0.0)
@@ -72,6 +71,7 @@ class Beamformer:
 
     def _switch(self, aim: Aim | None) -> None:
         if aim is not self.aim:
+            self._since = self._since or 0
             self._note_beams()
             self.aim = aim
             self._log.add(self._clock.now, "beams_switch", "")

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def for_frame(state: State, scheduler: Scheduler | None, recovering: list[int]) 
     """
     candidates = list(_candidates(state, recovering))
     if not isinstance(scheduler, Planner):
-        return min([*candidates, None], key=lambda aim: _shortfall(aimed(state, aim), _quick_plan))
+        return _best(candidates, lambda aim: _shortfall(aimed(state, aim), _quick_plan))
     if len(candidates) > 1:
         candidates = [min(candidates, key=lambda aim: _shortfall(aimed(state, aim), _quick_plan))]
 
@@ -42,7 +42,7 @@ def for_frame(state: State, scheduler: Scheduler | None, recovering: list[int]) 
         twin.rng = copy.deepcopy(scheduler.rng)
         return twin.plan(able)
 
-    return min([*candidates, None], key=lambda aim: _shortfall(aimed(state, aim), trial))
+    return _best(candidates, lambda aim: _shortfall(aimed(state, aim), trial))
 
 
 def for_rest(state: State, duration_s: float) -> Aim | None:
@@ -64,7 +64,7 @@ def for_rest(state: State, duration_s: float) -> Aim | None:
             dark=state.dark,
         )
 
-    return min([*_candidates(state), None], key=lambda aim: _shortfall(afterwards(aim), _quick_plan))
+    return _best(_candidates(state), lambda aim: _shortfall(afterwards(aim), _quick_plan))
 
 
 def for_recovery(state: State, awaited: list[int]) -> Aim | None:
@@ -84,6 +84,16 @@ def for_recovery(state: State, awaited: list[int]) -> Aim | None:
         return not back[awaited].all(), -int(back[waiting].sum()), float(times_s[waiting].max(initial=0.0))
 
     return min([*_candidates(state), None], key=delay)
+
+
+def _best(candidates: Iterable[Aim], shortfall: Callable[[Aim | None], tuple[float, float]]) -> Aim | None:
+    """Isotropic HAPs must win by more than power control's rounding. They take M² rows in a table of beams."""
+
+    def handicapped(aim: Aim | None) -> tuple[float, float]:
+        unserved, length_s = shortfall(aim)
+        return unserved, length_s * (1.0 if aim else 1 + 1e-9)
+
+    return min([*candidates, None], key=handicapped)
 
 
 def _candidates(state: State, recovering: Sequence[int] = ()) -> Iterator[Aim]:

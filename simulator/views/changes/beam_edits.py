@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.model.beams import Beams
+from simulator.model.beams import Beams, hap_indices
 from simulator.model.downlink import Aim, vectors_of
 from simulator.model.network import Network
 
@@ -19,7 +19,7 @@ def _around(beams: Beams, time_s: float) -> tuple[NDArray[np.bool_], NDArray[np.
 
 def aim_before(beams: Beams, network: Network, time_s: float) -> Aim:
     """What is radiated just before that time. A HAP that the table names is silent without a beam."""
-    on, hap = _around(beams, time_s)[0], np.array([network.hap_ids.index(name) for name in beams.hap])
+    on, hap = _around(beams, time_s)[0], hap_indices(beams, network.hap_ids, network.antennas)
     named = np.unique(hap)
     return Aim(np.append(hap[on], named), np.vstack([beams.weights[on], np.zeros((len(named), network.antennas))]))
 
