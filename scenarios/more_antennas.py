@@ -36,7 +36,9 @@ def main():
 
     plt.rcParams["font.size"] = 8
     size = (9, 2.7 * len(args.cases))
-    figure, rows = plt.subplots(len(args.cases), 3, figsize=size, sharey="row", layout="constrained", squeeze=False)
+    figure, rows = plt.subplots(
+        len(args.cases), 3, figsize=size, sharex=True, sharey=True, layout="constrained", squeeze=False
+    )
     for name, axes in zip(args.cases, rows, strict=True):
         title, keys = CASES[name]
         scenario = simulator.load_scenario("paper", CELL | keys)
@@ -49,11 +51,13 @@ def main():
                 label = beam if np.isfinite(values).any() else f"{beam} (never serves all)"
                 ax.plot(args.antennas, values, look, markersize=4, linewidth=1, label=label)
             scale = "log" if np.isfinite(periods_ms).any() else "linear"
-            ax.set(xscale="log", yscale=scale, xlabel="antennas M", title=f"{receiver}, {title}")
-            ax.set_xticks(args.antennas, list(map(str, args.antennas)), minor=False)
+            ax.set(xscale="log", yscale=scale, title=f"{receiver}, {title}")
+            ax.set_xticks(args.antennas, list(map(str, args.antennas)))
+            ax.yaxis.set_major_formatter("{x:g}")
             ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
         axes[0].set_ylabel("median sustainable period (ms)")
         axes[0].legend(frameon=False)
+    figure.supxlabel("antennas M; a point is missing where most networks leave a user unserved", fontsize=8)
     figure.savefig(args.out / "more-antennas.png", dpi=130)
     print("Figure:", args.out / "more-antennas.png")
 

@@ -38,6 +38,7 @@ def _receivers(rate):
     scenario = simulator.load_scenario("charged", keys)
     simulator.simulate(scenario, "search", rate=rate, effort=0.1)
     simulator.simulate(scenario.with_values({"deadline": "3 ms"}), "ontime", rate=rate)
+    simulator.simulate(scenario, "exact", rate=rate)
 
 
 SHARES = {

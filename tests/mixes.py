@@ -88,6 +88,10 @@ def scenarios(draw, features, **fixed):
     }
     if "radio.listen_only" in values:
         values.pop("radio.hap_powers", None)
+    if "sensitivity" in values.get("harvester", ()) and values.get("radio.duplex") == "adaptive":
+        # A cycle solves the problem again without each freedom, and turns at beams with all of them take minutes.
+        values.pop("run.roaming", None)
+        values.pop("hardware.harvests_while_sending", None)
     values = SMALL | PARTS | values | {"seed": draw(st.integers(0, 9999))} | fixed
     note(f"keys: {values}")
     return simulator.load_scenario("balanced", values)
