@@ -147,7 +147,7 @@ def read_schedule(path: PathLike, network: Network | None, with_beams: bool) -> 
     for name in names.wanted:
         if name in used:
             account.use_column(listing.index(name), "beams")
-        else:
+        elif with_beams:
             warn(f"{path}: the variable {name!r} is not used")
     return schedule, account
 
