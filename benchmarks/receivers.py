@@ -56,7 +56,7 @@ def psa():
 
 def search():
     cases = {f"8 antennas, {name}": (drawn(8, name), False) for name in ("mrc", "mmse", "sic")}
-    yield from rows("search", cases, (3, 8, 12), 2)
+    yield from rows("search", cases, (3, 3, 3), 2)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -61,3 +62,18 @@ def test_no_freedom_lengthens_a_frame_or_a_cycle(scenario, scheduler, rate):
     found = [outcome(beam=beam, receiver=receiver) for beam, receiver in steps]
     for (unserved, length_s), (still_unserved, freer_s) in itertools.pairwise(found):
         assert unserved != still_unserved or freer_s <= length_s * (1 + 1e-6)
+
+
+@given(with_antennas({key: v for key, v in HARDWARE.items() if "turn_on" not in key}), rates)
+def test_a_cycle_replays_with_its_beams_in_the_stated_batteries(scenario, rate):
+    try:
+        found = simulator.cycle(scenario, rate=rate, effort=0.1)
+    except simulator.InputError as error:
+        assume("are so small" not in str(error))
+        raise
+    assert found.lower_bound_s <= found.period_s * (1 + 1e-7)
+    served = found.throughput_bps > 0
+    keys = {"demand": found.network.demand_bits * served, "battery": found.battery_j, "capacity": found.battery_j}
+    run = simulator.validate(scenario.with_values(keys), found.schedule)
+    assert run.violations == ()
+    np.testing.assert_allclose(run.users["delivered_bits"], keys["demand"], rtol=1e-6)
