@@ -123,7 +123,8 @@ def _blends(steering: Steering, goal: Goal, common: Mix) -> Iterator[Mix]:
     What the LP's tolerance leaves unpaid is made up by charging for longer, so no user may lose under the mix.
     """
     own_w, sustaining_w = (mean_w(steering.idle_w, mix)[goal.users] for mix in (common, steering.sustaining))
-    least = float((own_w / (own_w - sustaining_w))[own_w < 0].max()) if (own_w < 0).any() else 0.0
+    drains = own_w < 0
+    least = float((own_w[drains] / (own_w - sustaining_w)[drains]).max(initial=0.0))
     for blend in least + (1 - least) * np.array(_BLENDS):
         share = np.zeros(len(steering.aims))
         np.add.at(share, common.aim, (1 - blend) * common.share)
