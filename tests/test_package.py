@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import simulator
 from simulator.base.kernel_cache import _cache_folder
 from simulator.scheduling.built_in import BUILT_IN, RATE_OF
@@ -39,6 +41,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.long
 def test_the_cache_is_built_once_outside_the_install_even_by_several_at_once(tmp_path):
     shutil.copytree(ROOT / "simulator", "install/simulator", ignore=shutil.ignore_patterns("__pycache__"))
     before, known = folder_bytes("install"), Path(_cache_folder())

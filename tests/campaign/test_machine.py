@@ -125,6 +125,7 @@ def test_a_resume_tries_error_rows_again(killed, monkeypatch):
     assert results("out") == results("whole")
 
 
+@pytest.mark.long
 def test_a_damaged_compile_cache_is_rebuilt():
     code = "from simulator.engine.books.audit import faults; import simulator as s, numpy as n\n"
     code += "from simulator.scheduling.power.links import ROW\n"

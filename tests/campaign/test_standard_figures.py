@@ -114,6 +114,7 @@ def least_snr():
     return minimize_scalar(lambda t: (2 ** (1 / (1 - t)) - 1) * (1 - t) / t, bounds=bounds, options=options).fun
 
 
+@pytest.mark.long
 def test_the_outage_probability_of_one_user_is_the_bessel_form():
     scenario = simulator.load_scenario("paper", ONE_USER)
     campaign = sweep(scenario, ["psa"], 1000, hap_power="10..30 dBm step 10")

@@ -81,6 +81,7 @@ def finish(*arguments):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_an_interrupted_campaign_resumes_to_the_same_bytes_and_leaves_no_worker(expected, how):
     with running("--workers", 2) as process:
         assert "another process" in wpcn(*COMMAND, "--out", "out", status=2).stderr
@@ -96,6 +97,7 @@ def test_an_interrupted_campaign_resumes_to_the_same_bytes_and_leaves_no_worker(
     assert finish("--workers", 3) == expected
 
 
+@pytest.mark.long
 def test_a_dead_worker_is_replaced(expected):
     with running("--workers", 2) as process:
         workers_of(process)[0].kill()
@@ -117,6 +119,7 @@ def test_a_full_disk_loses_nothing(expected):
     assert finish("--workers", 1) == expected
 
 
+@pytest.mark.long
 def test_a_cluster_without_the_users_files_survives_the_loss_of_a_worker(expected, tmp_path):
     import distributed
 

@@ -192,6 +192,7 @@ SLEEPERS = {"sleep_power": "20 nW", "circuit_power": "1 uW", "turn_off": "1 nJ",
         (THRESHOLD | {"capacity": "0.5 nJ", "delay": "1 us"}, 15),
     ],
 )
+@pytest.mark.long
 def test_from_empty_batteries_it_is_valid_and_settles_at_the_planned_period(keys, frames):
     fixed = {"antennas": 4, "beam": "steered", "battery": 0, "fading": "none", "effort": 0.2}
     scenario = simulator.load_scenario("balanced", SMALL | fixed | keys)

@@ -136,6 +136,7 @@ def test_a_period_is_valid_with_the_stated_batteries_and_leaves_them_no_emptier(
         ({"duplex": "adaptive", "harvests_while_sending": False}, "constant", 60),
     ],
 )
+@pytest.mark.long
 def test_from_empty_batteries_it_is_valid_and_settles_at_the_planned_period(keys, rate, frames):
     scenario = simulator.load_scenario(reference("paper-3x4-a"), keys | {"battery": 0})
     run = simulator.simulate(scenario, "cycle", rate=rate, frames=frames, traces=False)

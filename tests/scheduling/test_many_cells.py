@@ -52,6 +52,7 @@ def test_psa_groups_as_if_it_timed_every_newcomer(monkeypatch):
         ("table", {"rates": LEVELS}),
     ],
 )
+@pytest.mark.long
 def test_search_beats_the_heuristic_by_far_and_is_valid(rate, keys):
     scenario = simulator.load_scenario(fresh("crowded", 20, 4, 1), keys)
     schedule, start = (simulator.plan(scenario, "search", rate=rate, effort=effort) for effort in (0.1, 0))

@@ -30,6 +30,7 @@ def test_the_optimum(name, rate):
 
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "-5x5" in name])
+@pytest.mark.long
 def test_search_and_the_bounds_at_25_users(name, rate):
     network, known = reference(name), EXPECTED[name]
     found, schedule = simulator.certify(network, rate), simulator.plan(network, "search", rate=rate)
